@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 Clock = Callable[[], int]
 
+HOUR_MS = 3_600_000
 DAY_MS = 86_400_000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
