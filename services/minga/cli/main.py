@@ -14,6 +14,7 @@ from minga.cli import (
     devices,
     grafana,
     influx,
+    keeping,
     maintenance,
     notifications,
     production,
@@ -34,6 +35,7 @@ from minga.errors import InputError
 app = group("Minga watches a cooperative's machines and compares each with its design.")
 app.add_typer(running.commands)
 app.add_typer(readings.commands)
+app.add_typer(keeping.commands)
 app.add_typer(rules.commands)
 app.add_typer(accounts.coop_commands, name="coop")
 accounts.machine_commands.command("export")(saving.export_machine)

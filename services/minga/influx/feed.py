@@ -8,7 +8,7 @@ from sqlalchemy import exc
 
 from minga.accounts.machines import Installed, list_machines
 from minga.clock import DAY_MS, Clock
-from minga.influx import ledger, refusals, standing
+from minga.influx import refusals, standing
 from minga.influx.client import LINES_A_REQUEST, Client, Refusal, UnavailableError
 from minga.influx.parcels import Parcel, Review, pack
 from minga.influx.target import Target
@@ -172,9 +172,7 @@ class Feed:
                 if not retention.prunable(connection, machine.id, before_ms):
                     continue
             with self._database.write([machine.coop.slug]) as connection:
-                ledger.forget_until(
-                    connection, machine.id, retention.prune(connection, machine.id, before_ms)
-                )
+                retention.prune(connection, machine.id, before_ms)
 
 
 def _coops(machines: Iterable[Installed]) -> set[str]:

@@ -102,12 +102,6 @@ def compare(
     return difference
 
 
-def forget_until(connection: Connection, machine_id: int, horizon_ms: int) -> None:
-    """What followed from pruned readings can no longer change."""
-    passed = _c.hour_ms + HOUR_MS <= horizon_ms
-    connection.execute(delete(influx_points).filter_by(machine_id=machine_id, kind="replayed").where(passed))
-
-
 def _page(sums: dict[tuple[str, int], int]) -> _Page:
     page: _Page = {}
     for (series, into_ms), checksum in sums.items():

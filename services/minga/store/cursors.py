@@ -33,6 +33,17 @@ def of(connection: Connection, machine_id: int) -> Cursor | None:
     return Cursor(*row) if row else None
 
 
+def any_fed(connection: Connection) -> bool:
+    return connection.scalar(select(_c.machine_id).limit(1)) is not None
+
+
+def owed_after_ms(connection: Connection, machine_id: int) -> int:
+    """InfluxDB waits for the readings after this time. Once any machine is fed, it waits for all of them."""
+    if cursor := of(connection, machine_id):
+        return cursor.fed_ms
+    return BEFORE_ALL if any_fed(connection) else AFTER_ALL
+
+
 def begin(connection: Connection, machine_id: int, target: str) -> None:
     """Start from nothing. A parcel that is under way no longer counts."""
     start = {"target": target, "fed_ms": BEFORE_ALL, "rewound_ms": AFTER_ALL}

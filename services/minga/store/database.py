@@ -1,28 +1,87 @@
 """Opening the database, bringing it up to date, and its two kinds of transaction."""
 
+import logging
+import os
+import random
 import secrets
 import sqlite3
 import threading
+import time
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from types import ModuleType
+from typing import cast
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, inspect, make_url, select, text
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    NullPool,
+    create_engine,
+    event,
+    exc,
+    inspect,
+    make_url,
+    select,
+    text,
+)
 
-from minga.errors import InputError
+from minga.clock import now_ms
+from minga.errors import ConflictError, InputError, NotFoundError
 from minga.i18n import N_
+from minga.store.folder_lock import FolderLock
 from minga.store.schema.accounts import installation
+
+log = logging.getLogger(__name__)
 
 FILE_NAME = "minga.sqlite3"
 MIGRATIONS = Path(__file__).parent / "migrations"
+BUSY_S = 60  # for how long a writer waits for another
+UPGRADE_WAIT_S = 10.0  # for others to close a database that needs an upgrade
 _SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")
 _SNAPSHOT = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
+_PRAGMAS = ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "journal_size_limit = 67108864")
+
+
+class NewerError(InputError):
+    """The data is sound, and this release cannot read it."""
 
 
 def revisions() -> list[str]:
     """The schema versions that this release knows, oldest first."""
     return sorted(path.name[:4] for path in (MIGRATIONS / "versions").glob("[0-9]*.py"))
+
+
+def version_of(connection: Connection, place: object) -> str | None:
+    """The schema's, or None where Minga has no tables. One that this release does not know is refused."""
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    found: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    if found is not None and found not in revisions():
+        raise NewerError(
+            N_("{path} was written by a newer Minga (schema {found}). Upgrade Minga to open it."),
+            path=place,
+            found=found,
+        )
+    return found
+
+
+def migrate(connection: Connection, version: str = "head") -> None:
+    from alembic import command, config  # It takes longer to import than most commands take to run.
+
+    settings = config.Config(attributes={"connection": connection})
+    settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    command.upgrade(settings, version)
+
+
+@contextmanager
+def sqlite_file(path: Path) -> Iterator[Connection]:
+    """A transaction on a scratch file. It has no journal, so the file is of no use if this raises."""
+    with create_engine(URL.create("sqlite", database=str(path)), poolclass=NullPool).begin() as connection:
+        connection.exec_driver_sql("PRAGMA journal_mode = OFF")
+        connection.exec_driver_sql("PRAGMA auto_vacuum = INCREMENTAL")
+        yield connection
 
 
 def parse_url(written: str, password: str | None = None) -> URL:
@@ -41,42 +100,44 @@ def parse_url(written: str, password: str | None = None) -> URL:
     return url.set(password=url.password or password or None)
 
 
-def cause_of(error: exc.DBAPIError) -> str:
+def cause_of(error: BaseException) -> str:
     """In one line. PostgreSQL's further lines may quote a row."""
-    return str(error.orig).partition("\n")[0]
+    cause = error.orig if isinstance(error, exc.DBAPIError) else getattr(error, "strerror", None) or error
+    return str(cause).partition("\n")[0]
 
 
 class Database:
-    """A data folder's SQLite database, or with `url` one in PostgreSQL. Many processes may have it open."""
+    """A data folder's SQLite database, or with `url` one in PostgreSQL. Many processes may have it open.
 
-    def __init__(self, folder: Path, url: URL | None = None) -> None:
+    Opening it makes or upgrades it, after a backup into `backups`. One opened `as_found` is only for reading.
+    """
+
+    def __init__(
+        self, folder: Path, url: URL | None = None, backups: Path | None = None, as_found: bool = False
+    ) -> None:
         self.path = folder / FILE_NAME
+        self.backups = backups
         self.on_postgresql = url is not None
         #: For people to read. It has no password.
         self.place = _shown(url) if url else str(self.path)
         #: Tells this opening of the database from all others.
         self.name = f"minga-{secrets.token_hex(8)}"
         self._writing = threading.Lock()
+        self._lock: FolderLock | None = None
         self._postgres = _load_postgres() if url else None
-        if self._postgres:
-            self.engine: Engine = self._postgres.open_engine(url, self.name)
-        else:
-            self.engine = create_engine(
-                URL.create("sqlite", database=str(self.path)), connect_args={"timeout": 60}, max_overflow=-1
-            )
-            event.listen(self.engine, "connect", _configure)
+        self.engine: Engine = (
+            self._postgres.open_engine(url, self.name) if self._postgres else _open_file(self.path, as_found)
+        )
         try:
-            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-            self._migrate()
-        except OSError as error:
-            raise InputError(
-                N_("Cannot open {path}: {cause}"), path=self.path, cause=error.strerror
-            ) from error
-        except exc.DatabaseError as error:
+            self._open(as_found)
+        except (OSError, exc.DatabaseError) as error:
             self.close()
             raise InputError(
                 N_("Cannot open {path}: {cause}"), path=self.place, cause=cause_of(error)
             ) from error
+        except InputError:
+            self.close()
+            raise
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -99,36 +160,115 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
+    @contextmanager
+    def sqlite(self) -> Iterator[sqlite3.Connection]:
+        """The driver's own connection, for what SQLite does outside a transaction."""
+        with closing(self.engine.raw_connection()) as pooled:
+            yield cast(sqlite3.Connection, pooled.driver_connection)
+
+    @contextmanager
+    def alone(self) -> Iterator[bool]:
+        """Whether no other Minga has it open. If so, on SQLite none can open it until the block ends."""
+        if self._postgres:
+            with self.read() as connection:
+                others = self._postgres.has_others(connection, self.name)
+            yield not others
+            return
+        assert self._lock
+        try:
+            if not (taken := self._lock.take()):
+                self._lock.share()
+            yield taken
+        finally:
+            self._lock.share()
+
+    def give_way(self) -> None:
+        """Between the transactions of a long job. SQLite's writers do not queue: each asks every 0.1 s."""
+        if not self._postgres:
+            time.sleep(0.12)
+
     def installation_id(self) -> str:
         with self.read() as connection:
             query = select(installation.c.value).where(installation.c.name == "id")
             return str(connection.execute(query).scalar_one())
 
+    def version(self) -> str | None:
+        if not (self._postgres or self.path.exists()):
+            return None
+        with self.read() as connection:
+            return version_of(connection, self.place)
+
     def close(self) -> None:
         self.engine.dispose()
+        if self._lock:
+            self._lock.close()
 
-    def _migrate(self) -> None:
-        known = revisions()
-        with self.read() as connection:
-            found = None
-            if inspect(connection).has_table("alembic_version"):
-                found = connection.scalar(text("SELECT version_num FROM alembic_version"))
-        if found == known[-1]:
+    def _open(self, as_found: bool) -> None:
+        folder = self.path.parent
+        if not as_found:
+            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        if not self._postgres and folder.exists():
+            self._lock = FolderLock(folder)
+            self._lock.share()
+        if as_found:
+            if self.version() is None:
+                raise NotFoundError(N_("There is no database at {path}."), path=self.place)
             return
-        if found is not None and found not in known:
-            raise InputError(
-                N_("{path} was written by a newer Minga (schema {found}). Upgrade Minga to open it."),
-                path=self.place,
-                found=found,
-            )
-        # Alembic takes longer to import than most commands take to run.
-        from alembic import command, config
+        deadline = time.monotonic() + UPGRADE_WAIT_S
+        while self.version() != revisions()[-1]:
+            if self._upgrade():
+                return
+            if time.monotonic() > deadline and self.version() != revisions()[-1]:
+                raise ConflictError(
+                    N_("{path} needs an upgrade, but is in use. Stop Minga first."), path=self.place
+                )
+            time.sleep(random.uniform(0.01, 0.1))
 
-        settings = config.Config()
-        settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-        with self.write() as connection:
-            settings.attributes["connection"] = connection
-            command.upgrade(settings, "head")
+    def _upgrade(self) -> bool:
+        """False while others have the file open: they are of an older release, or about to try the same."""
+        if self._postgres:
+            with self.engine.begin() as connection:
+                self._postgres.lock_to_upgrade(connection)
+                self._back_up_and_migrate(connection)
+            return True
+        with self.alone() as alone:
+            if alone:
+                if not self.path.exists():
+                    self.path.touch(0o600)
+                with self.write() as connection:
+                    self._back_up_and_migrate(connection)
+        return alone
+
+    def _back_up_and_migrate(self, connection: Connection) -> None:
+        from minga.store import backups  # which is built on this module
+
+        if (found := version_of(connection, self.place)) not in (None, revisions()[-1]):
+            try:
+                file = backups.back_up_before(self, f"upgrade-from-{found}", now_ms())
+            except InputError as error:
+                raise InputError(
+                    N_(
+                        "{path} was not upgraded, because it could not be backed up first. {cause} "
+                        "MINGA_BACKUPS names another folder for the backup."
+                    ),
+                    path=self.place,
+                    cause=error,
+                ) from error
+            log.warning("Upgrading %s. It is backed up in %s", self.place, file)
+        migrate(connection)
+
+
+def _open_file(path: Path, as_found: bool) -> Engine:
+    url = URL.create("sqlite", database=str(path))
+    if as_found:
+        # A writer that closes last folds in a log that it found. A reader leaves behind a log that it made.
+        mode = "ro" if os.path.exists(f"{path}-wal") else "rw"  # noqa: PTH110 (it must not raise)
+        url = URL.create("sqlite", database=path.absolute().as_uri(), query={"uri": "true", "mode": mode})
+    # `read` and `write` begin their own transactions.
+    engine = create_engine(url, connect_args={"timeout": BUSY_S, "isolation_level": None}, max_overflow=-1)
+    if not as_found:
+        event.listen(engine, "connect", _configure)
+    return engine
 
 
 def _load_postgres() -> ModuleType:
@@ -150,6 +290,7 @@ def _shown(url: URL) -> str:
 
 
 def _configure(connection: sqlite3.Connection, _record: object) -> None:
-    connection.isolation_level = None  # `read` and `write` begin their own transactions
-    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+    if connection.execute("PRAGMA page_count").fetchone() == (0,):
+        connection.execute("PRAGMA auto_vacuum = INCREMENTAL")  # it can only be chosen for a new file
+    for pragma in _PRAGMAS:
         connection.execute(f"PRAGMA {pragma}")

@@ -47,6 +47,10 @@ _DISCONNECT = text(
     "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
     " WHERE application_name = :name AND usename = current_user"
 )
+_OTHERS = text(
+    "SELECT 1 FROM pg_stat_activity WHERE datname = current_database()"
+    " AND starts_with(application_name, 'minga-') AND application_name <> :name LIMIT 1"
+)
 _OUT_OF_RANGE, _TOO_LARGE = "22003", "54"  # SQLSTATE
 
 
@@ -94,6 +98,13 @@ def open_engine(url: URL, name: str) -> Engine:
     return engine
 
 
+def lock_to_upgrade(connection: Connection) -> None:
+    """Another process may be upgrading, for as long as that takes."""
+    connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
+    lock(connection, None)
+    take_time(connection)
+
+
 def lock(connection: Connection, coops: Collection[str] | None) -> None:
     """Wait for the writers of these cooperatives, or with None for every writer."""
     connection.exec_driver_sql(_LOCK_EVERYTHING if coops is None else _SHARE_EVERYTHING)
@@ -108,6 +119,16 @@ def lock_leases(connection: Connection) -> None:
 def disconnect(connection: Connection, name: str) -> None:
     """End another process's connections, and with them its transactions and locks."""
     connection.execute(_DISCONNECT, {"name": name})
+
+
+def has_others(connection: Connection, name: str) -> bool:
+    """Whether another Minga is connected to this database."""
+    return connection.scalar(_OTHERS, {"name": name}) is not None
+
+
+def take_time(connection: Connection) -> None:
+    """For a transaction that holds its lock while it works elsewhere."""
+    connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
 
 
 def storable(value: object) -> object:

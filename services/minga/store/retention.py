@@ -1,11 +1,12 @@
-"""Pruning readings that InfluxDB has. The horizon is the end of the last chunk that was pruned."""
+"""Pruning old readings. The horizon is the end of the last chunk that was pruned."""
 
 from sqlalchemy import Connection, delete, insert, select
 
 from minga.analysis.readings import Readings, merge
+from minga.analysis.totals import HOUR_MS
 from minga.store import codec, cursors
 from minga.store.chunks import BEFORE_ALL, CHUNK_READINGS
-from minga.store.schema.influx import horizons, stragglers
+from minga.store.schema.influx import horizons, influx_points, stragglers
 from minga.store.schema.readings import chunks
 
 MOST_CHUNKS_AT_ONCE = 500
@@ -18,28 +19,32 @@ def horizon_ms(connection: Connection, machine_id: int) -> int:
 
 
 def prunable(connection: Connection, machine_id: int, before_ms: int) -> list[int]:
-    """The ends of the oldest chunks that are sealed, fed, and over before a time."""
-    cursor = cursors.of(connection, machine_id)
-    if cursor is None:
-        return []
+    """The ends of the oldest chunks that are sealed, over before a time, and not owed to InfluxDB."""
     c = chunks.c
-    query = select(c.end_ms).where(
-        c.machine_id == machine_id, c.end_ms <= min(cursor.fed_ms, before_ms - 1), c.checkpoint.is_not(None)
-    )
+    last_ms = min(cursors.owed_after_ms(connection, machine_id), before_ms - 1)
+    query = select(c.end_ms).where(c.machine_id == machine_id, c.end_ms <= last_ms, c.checkpoint.is_not(None))
     return list(connection.scalars(query.order_by(c.end_ms).limit(MOST_CHUNKS_AT_ONCE)))
 
 
-def prune(connection: Connection, machine_id: int, before_ms: int) -> int:
-    """Delete what is `prunable`, and return the horizon. Rollups and all that was derived stay."""
-    if ends := prunable(connection, machine_id, before_ms):
-        c = chunks.c
-        last = select(c.machine_id, c.end_ms, c.checkpoint).where(
-            c.machine_id == machine_id, c.end_ms == ends[-1]
-        )
-        connection.execute(delete(horizons).where(horizons.c.machine_id == machine_id))
-        connection.execute(insert(horizons).from_select(["machine_id", "end_ms", "checkpoint"], last))
-        connection.execute(delete(chunks).where(c.machine_id == machine_id, c.end_ms <= ends[-1]))
-    return horizon_ms(connection, machine_id)
+def prune(connection: Connection, machine_id: int, before_ms: int) -> bool:
+    """Delete what is `prunable`, and say if there was any. Rollups and all that was derived stay."""
+    if not (ends := prunable(connection, machine_id, before_ms)):
+        return False
+    c, end_ms = chunks.c, ends[-1]
+    last = select(c.machine_id, c.end_ms, c.checkpoint).where(c.machine_id == machine_id, c.end_ms == end_ms)
+    connection.execute(delete(horizons).where(horizons.c.machine_id == machine_id))
+    connection.execute(insert(horizons).from_select(["machine_id", "end_ms", "checkpoint"], last))
+    connection.execute(delete(chunks).where(c.machine_id == machine_id, c.end_ms <= end_ms))
+    # What InfluxDB was told of this time can no longer change.
+    replayed = delete(influx_points).filter_by(machine_id=machine_id, kind="replayed")
+    connection.execute(replayed.where(influx_points.c.hour_ms + HOUR_MS <= end_ms))
+    return True
+
+
+def prune_stragglers(connection: Connection, machine_id: int, before_ms: int) -> None:
+    """Where there is a feed, it is the feed that takes them away."""
+    if not cursors.any_fed(connection) and horizon_ms(connection, machine_id) < before_ms:
+        connection.execute(delete(stragglers).filter_by(machine_id=machine_id))
 
 
 def keep_stragglers(connection: Connection, machine_id: int, readings: Readings) -> None:
