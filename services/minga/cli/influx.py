@@ -7,8 +7,19 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed, get_machine, list_machines
-from minga.cli.terminal import Data, Json, figure, group, local, open_database, report, table
+from minga.accounts.machines import Installed, list_machines
+from minga.cli.terminal import (
+    AnyMachine,
+    Data,
+    Json,
+    chosen_machines,
+    figure,
+    group,
+    local,
+    open_database,
+    report,
+    table,
+)
 from minga.errors import InputError
 from minga.i18n import N_
 from minga.influx import refusals, standing
@@ -36,12 +47,16 @@ KeepDays = Annotated[
         help="Prune readings that are older than this and that InfluxDB has. Default: keep them all.",
     ),
 ]
-AnyMachine = Annotated[str | None, typer.Argument(metavar="[COOP/MACHINE]")]
 
 
 def influx_target(written: str | None, keep_days: int | None = None) -> Target | None:
     if keep_days and not written:
-        raise InputError(N_("--keep-days needs --influx: only readings that InfluxDB has are pruned."))
+        raise InputError(
+            N_(
+                "The service prunes only readings that InfluxDB has, so --keep-days needs --influx. "
+                "Without InfluxDB, use: minga compact --keep-days N"
+            )
+        )
     return parse_target(written, os.environ) if written else None
 
 
@@ -49,7 +64,7 @@ def influx_target(written: str | None, keep_days: int | None = None) -> Target |
 def status(path: AnyMachine = None, data: Data = None, as_json: Json = False) -> None:
     """Show how far each machine has been fed and pruned."""
     with open_database(data).read() as connection:
-        _show(connection, _machines(connection, path), as_json)
+        _show(connection, chosen_machines(connection, path), as_json)
 
 
 @commands.command()
@@ -61,7 +76,7 @@ def refused(
 ) -> None:
     """List the points that InfluxDB refused for good, by the hour, with its reasons."""
     with open_database(data).read() as connection:
-        machines = _machines(connection, path)
+        machines = chosen_machines(connection, path)
         if lines:
             text = [line for machine in machines for line in refusals.lines_of(connection, machine)]
             report(as_json, text, lambda: sys.stdout.buffer.writelines(f"{line}\n".encode() for line in text))
@@ -75,14 +90,18 @@ def refused(
 def resend(path: AnyMachine = None, data: Data = None, as_json: Json = False) -> None:
     """Have the service send again all that is kept here, as after InfluxDB was emptied or put right."""
     with open_database(data).write() as connection:
-        machines = _machines(connection, path)
+        machines = chosen_machines(connection, path)
         for machine in machines:
             standing.resend(connection, machine)
         _show(connection, machines, as_json)
 
 
-def _machines(connection: Connection, path: str | None) -> list[Installed]:
-    return [get_machine(connection, path)] if path else list_machines(connection)
+@commands.command()
+def forget(data: Data = None, as_json: Json = False) -> None:
+    """Stop keeping readings for an InfluxDB that is no longer used. Nothing in InfluxDB is deleted."""
+    with open_database(data).write() as connection:
+        standing.forget(connection)
+        _show(connection, list_machines(connection), as_json)
 
 
 def _show(connection: Connection, machines: list[Installed], as_json: bool) -> None:

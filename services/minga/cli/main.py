@@ -1,5 +1,6 @@
 """The commands put together, and the one place where a mistake becomes a message."""
 
+import sqlite3
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -12,6 +13,7 @@ from minga.cli import (
     alerts,
     database,
     devices,
+    doctor,
     grafana,
     influx,
     keeping,
@@ -31,11 +33,14 @@ from minga.cli.terminal import Data, InLanguage, Json, group, report, say, table
 from minga.design.loader import ModelSource, builtin_models, find_source, load
 from minga.design.report import predict
 from minga.errors import InputError
+from minga.i18n import N_, Translator
+from minga.store.database import cause_of
 
 app = group("Minga watches a cooperative's machines and compares each with its design.")
 app.add_typer(running.commands)
 app.add_typer(readings.commands)
 app.add_typer(keeping.commands)
+app.command()(doctor.doctor)
 app.add_typer(rules.commands)
 app.add_typer(accounts.coop_commands, name="coop")
 accounts.machine_commands.command("export")(saving.export_machine)
@@ -102,5 +107,6 @@ def main() -> None:
         app(prog_name="minga")
     except InputError as error:
         sys.exit(f"minga: {error.text(user_language())}")
-    except exc.OperationalError as error:
-        sys.exit(f"minga: the database could not be used: {error.orig}")
+    except (exc.DatabaseError, sqlite3.DatabaseError) as error:
+        message = N_("The database could not be used: {cause}. Run: minga doctor")
+        sys.exit(f"minga: {Translator(user_language()).gettext(message, cause=cause_of(error))}")

@@ -1,6 +1,8 @@
-"""The options of `minga serve` for a Mosquitto that runs beside it."""
+"""The options of `minga serve` for an outside broker, and for a Mosquitto that runs beside it."""
 
+import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +16,15 @@ from minga_edge.config import Broker, ConfigError
 if TYPE_CHECKING:
     from minga.mosquitto.keeper import AccessKeeper
 
+OutsideBroker = Annotated[
+    str | None,
+    typer.Option(
+        "--broker",
+        envvar="MINGA_BROKER",
+        metavar="mqtt://[USER@]HOST:PORT",
+        help="An outside broker; mqtts:// for TLS. Its password comes from MINGA_BROKER_PASSWORD.",
+    ),
+]
 MosquittoAccess = Annotated[
     Path | None,
     typer.Option(
@@ -32,6 +43,15 @@ PublicBroker = Annotated[
 ]
 
 _SERVICE_USERNAME = re.compile(r"[A-Za-z0-9_-]+")  # a machine's has a dot
+
+
+def outside_broker(url: str, ca_file: Path | None = None) -> Broker:
+    try:
+        broker = Broker.from_url(url)
+    except ConfigError as error:
+        raise InputError("--broker {cause}", cause=error) from None
+    password = broker.password or os.environ.get("MINGA_BROKER_PASSWORD")
+    return replace(broker, password=password, ca_file=ca_file)
 
 
 def access_keeper(folder: Path | None, broker: object, database: Database) -> "AccessKeeper | None":

@@ -1,4 +1,4 @@
-"""`minga import`, `minga status`, `minga rejects` and `minga rebuild`."""
+"""`minga import`, `minga status` and `minga rejects`."""
 
 from datetime import UTC
 from functools import partial
@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from minga.accounts.machines import Installed, get_machine, list_machines
+from minga.accounts.machines import Installed, get_machine
 from minga.cli.importing import File, FromSheet, InOrder, Preview, WithMark, progress_bar
 from minga.cli.terminal import (
+    AnyMachine,
     Data,
     InLanguage,
     Json,
@@ -25,7 +26,6 @@ from minga.clock import now_ms
 from minga.ingest.exports import import_export
 from minga.ingest.files import Imported, import_readings
 from minga.monitoring.link import LinkStatus, agent_troubles, link_status, rejects_of
-from minga.monitoring.recording import rederive
 from minga.monitoring.status import Status, status_of
 from minga.sheets.messages import translatable
 from minga.sheets.reading import Choices
@@ -34,7 +34,6 @@ from minga_edge.tables import parse_mapping
 
 commands = typer.Typer()
 
-AnyMachine = Annotated[str | None, typer.Argument(metavar="[COOP/MACHINE]")]
 LOAD_FROM = {"power": "measured power", "current": "an estimate from current", "design": "the design load"}
 
 
@@ -187,16 +186,3 @@ def rejects(
         for r in found
     )
     report(as_json, found, lambda: table(("Arrived", "Topic", "Left out", "Reason", "Message"), rows))
-
-
-@commands.command()
-def rebuild(path: AnyMachine = None, data: Data = None, as_json: Json = False) -> None:
-    """Derive runs, wear, doses and alerts again from the readings, for one machine or all."""
-    database = open_database(data)
-    with database.read() as connection:
-        machines = [get_machine(connection, path)] if path else list_machines(connection)
-    done = []
-    for machine in machines:
-        with database.write() as connection:
-            done.append({"machine": machine.path, "readings": rederive(connection, machine).readings})
-    report(as_json, done, lambda: table(("Machine", "Readings"), (list(each.values()) for each in done)))

@@ -1,9 +1,7 @@
 """`minga serve` and `minga demo`. The web stack is imported only here, so other commands start quickly."""
 
 import logging
-import os
 import socket
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,10 +9,17 @@ import typer
 
 from minga.cli.database import DatabaseUrl
 from minga.cli.influx import Influx, KeepDays, influx_target
-from minga.cli.mosquitto import MosquittoAccess, PublicBroker, access_keeper, public_address
+from minga.cli.mosquitto import (
+    MosquittoAccess,
+    OutsideBroker,
+    PublicBroker,
+    access_keeper,
+    outside_broker,
+    public_address,
+)
 from minga.cli.terminal import Data, open_database, say
-from minga.errors import InputError
-from minga_edge.config import Broker, ConfigError
+from minga.store.notes import Serving
+from minga_edge.config import Broker
 
 commands = typer.Typer()
 
@@ -28,14 +33,7 @@ def serve(
     host: Host = "127.0.0.1",
     port: Port = 8000,
     mqtt_port: MqttPort = 1883,
-    broker: Annotated[
-        str | None,
-        typer.Option(
-            envvar="MINGA_BROKER",
-            metavar="mqtt://[USER@]HOST:PORT",
-            help="An outside broker; mqtts:// for TLS. Its password comes from MINGA_BROKER_PASSWORD.",
-        ),
-    ] = None,
+    broker: OutsideBroker = None,
     broker_ca: Annotated[
         Path | None, typer.Option(exists=True, dir_okay=False, help="The certificate of a private authority.")
     ] = None,
@@ -59,7 +57,7 @@ def serve(
     public = public_address(public_broker)
     mqtt: Broker | socket.socket | None
     if broker:
-        mqtt = _outside(broker, broker_ca)
+        mqtt = outside_broker(broker, broker_ca)
     elif only == "web":
         mqtt, public = None, public or Broker(host, mqtt_port)
     else:
@@ -73,7 +71,10 @@ def serve(
         "ingest": f"This worker takes telemetry from {ports.broker_url} and reports at {site}/healthz",
     }
     say(greetings[only], f"Data: {database.place}")
+    note = Serving(database.name, _local_url(ports.http), f"mqtt://{mqtt}" if broker else None)
+    note.leave(database.path.parent)
     server.serve(database, ports, keeper=keeper, only=only, influx=target, keep_days=keep_days)
+    note.withdraw(database.path.parent)
 
 
 @commands.command()
@@ -93,14 +94,10 @@ def demo(
     run_demo(ports, data, say, influx_target(influx))
 
 
-def _outside(url: str, ca_file: Path | None) -> Broker:
-    try:
-        broker = Broker.from_url(url)
-    except ConfigError as error:
-        raise InputError("--broker {cause}", cause=error) from None
-    return replace(
-        broker, password=broker.password or os.environ.get("MINGA_BROKER_PASSWORD"), ca_file=ca_file
-    )
+def _local_url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def _log_to_terminal() -> None:

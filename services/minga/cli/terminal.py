@@ -14,7 +14,9 @@ import typer
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
+from sqlalchemy import URL, Connection
 
+from minga.accounts.machines import Installed, get_machine, list_machines
 from minga.i18n import Language
 from minga.store.database import Database, parse_url
 
@@ -26,6 +28,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.
 InLanguage = Annotated[Language | None, typer.Option("--language", help="The language of names and alerts.")]
 CoopId = Annotated[str, typer.Argument(metavar="COOP")]
 MachinePath = Annotated[str, typer.Argument(metavar="COOP/MACHINE")]
+AnyMachine = Annotated[str | None, typer.Argument(metavar="[COOP/MACHINE]")]
 
 
 def group(description: str) -> typer.Typer:
@@ -36,11 +39,23 @@ def data_folder(data: Path | None) -> Path:
     return data.expanduser() if data else platformdirs.user_data_path("minga")
 
 
+def backups_folder() -> Path | None:
+    chosen = os.environ.get("MINGA_BACKUPS")
+    return Path(chosen).expanduser() if chosen else None
+
+
+def database_url(given: str | None = None) -> URL | None:
+    """None for the data folder's SQLite."""
+    url = given or os.environ.get("MINGA_DATABASE")
+    return parse_url(url, os.environ.get("MINGA_DATABASE_PASSWORD")) if url else None
+
+
 def open_database(data: Path | None, url: str | None = None) -> Database:
-    """The one at `url`, or else at MINGA_DATABASE, or else in the data folder."""
-    url = url or os.environ.get("MINGA_DATABASE")
-    password = os.environ.get("MINGA_DATABASE_PASSWORD")
-    return Database(data_folder(data), parse_url(url, password) if url else None)
+    return Database(data_folder(data), database_url(url), backups_folder())
+
+
+def chosen_machines(connection: Connection, path: str | None) -> list[Installed]:
+    return [get_machine(connection, path)] if path else list_machines(connection)
 
 
 def user_language() -> Language:

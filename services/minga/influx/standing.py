@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, delete
 
 from minga.accounts.machines import Installed
 from minga.clock import moment
 from minga.influx import refusals
 from minga.store import cursors, retention
 from minga.store.chunks import BEFORE_ALL
+from minga.store.schema.influx import influx_cursors, influx_points
 
 
 class Backlog(NamedTuple):
@@ -60,6 +61,12 @@ def resend(connection: Connection, machine: Installed) -> None:
     if cursor := cursors.of(connection, machine.id):
         cursors.begin(connection, machine.id, cursor.target)
         refusals.forget_after(connection, machine.id, retention.horizon_ms(connection, machine.id))
+
+
+def forget(connection: Connection) -> None:
+    """As if there had never been a feed. What InfluxDB refused stays, since it may be the only copy."""
+    for table in (influx_cursors, influx_points):
+        connection.execute(delete(table))
 
 
 def _moment(at_ms: int) -> datetime | None:

@@ -80,13 +80,13 @@ def _check_not_pruned(connection: Connection, machine: Installed, at_ms: int) ->
 
 
 def _without_stragglers(connection: Connection, machine: Installed, readings: Readings) -> Readings:
-    """A reading from a pruned time may be a repeat, so it goes to InfluxDB and into no total."""
+    """A reading from a pruned time may be a repeat, so it is set aside and counts in no total."""
     horizon_ms = retention.horizon_ms(connection, machine.id)
     if len(stragglers := readings.between(BEFORE_ALL, horizon_ms + 1)):
         retention.keep_stragglers(connection, machine.id, stragglers)
         reason = (
             f"{len(stragglers)} readings are from the time up to {_local(machine, horizon_ms)}, "
-            "which has been pruned; they go to InfluxDB, and count in no total"
+            "which has been pruned; they count in no total, and go to InfluxDB if it is fed"
         )
         rejects.keep(connection, machine.id, [rejects.Reject(now_ms(), "", reason, b"", refused=False)])
         log.warning("%s: %s", machine.path, reason)

@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,6 +26,7 @@ from minga.errors import ConflictError, InputError, NotFoundError
 from minga.i18n import N_
 from minga.store import space
 from minga.store.database import Database, cause_of, migrate, sqlite_file
+from minga.store.notes import LastBackup, hand_over
 
 SQLITE = b"SQLite format 3\0"
 MARK = b"MgBk"
@@ -44,45 +46,59 @@ class Backup:
 
 def back_up(database: Database, place: Path | None, now_ms: int, keep: int | None = None) -> Backup:
     """To a new file, or into a folder, where only the `keep` latest of this installation then remain."""
-    if place is None or place.is_dir():
-        folder, prefix = place or own_folder(database), _prefix(database)
-        file, named_ms = None, now_ms
-        while file is None or file.exists():
-            file, named_ms = folder / f"{prefix}{moment(named_ms):{_TIME}}.sqlite3", named_ms + 1000
-        write(database, file, now_ms)
-        removed = _keep_latest(file, prefix, keep) if keep else ()
-        return Backup(str(file.absolute()), file.stat().st_size, moment(now_ms), removed)
-    if keep or not place.suffix:
+    prefix = _prefix(database)
+    if place is None or os.path.isdir(place):  # noqa: PTH112 (it must not raise)
+        file = _dated(place or _own_folder(database), prefix, now_ms)
+    elif not place.suffix:
         raise _no_folder(place)
-    if place.exists():
+    elif keep:
+        raise InputError(N_("--keep needs a folder that exists, and {path} is not one."), path=place)
+    elif os.path.lexists(place):
         raise ConflictError(N_("{file} already exists. Choose another name, or give a folder."), file=place)
-    write(database, place, now_ms)
-    return Backup(str(place.absolute()), place.stat().st_size, moment(now_ms))
+    else:
+        file = place
+    file = file.absolute()
+    _write(database, file, now_ms)
+    LastBackup(str(file), now_ms).leave(database.path.parent)
+    removed = _keep_latest(file, prefix, keep) if keep else ()
+    return Backup(str(file), file.stat().st_size, moment(now_ms), removed)
 
 
-def back_up_before(database: Database, change: str, now_ms: int) -> Path:
-    """Under a name that `keep` leaves alone. A further try at the same change replaces it."""
-    file = own_folder(database) / f"{_prefix(database)}before-{change}.sqlite3"
-    write(database, file, now_ms)
+def back_up_before_upgrade(database: Database, version: str, now_ms: int) -> Path:
+    """A further try replaces it, so that a service that keeps restarting does not fill the disk."""
+    file = _own_folder(database) / f"{_prefix(database)}before-upgrade-from-{version}.sqlite3"
+    _write(database, file, now_ms)
     return file
 
 
-def own_folder(database: Database) -> Path:
+def back_up_before_restore(database: Database, now_ms: int) -> Path:
+    file = _dated(_own_folder(database), f"{_prefix(database)}before-restore-", now_ms)
+    _write(database, file, now_ms)
+    return file
+
+
+def _dated(folder: Path, prefix: str, now_ms: int) -> Path:
+    files = (folder / f"{prefix}{moment(at_ms):{_TIME}}.sqlite3" for at_ms in count(now_ms, 1000))
+    return next(file for file in files if not os.path.lexists(file))
+
+
+def _own_folder(database: Database) -> Path:
     """One that was chosen is never made: it may be on a disk that is not plugged in."""
     if database.backups:
         return database.backups
     folder = database.path.with_name("backups")
     with _writing(folder):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    hand_over(folder, folder.parent)
     return folder
 
 
-def write(database: Database, file: Path, now_ms: int) -> None:
+def _write(database: Database, file: Path, now_ms: int) -> None:
     """The file appears only when it is whole, on the disk, and has been read back."""
-    if not file.parent.is_dir():
-        raise _no_folder(file.parent)
     partial = file.with_name(f"{_PARTIAL}{secrets.token_hex(4)}")
     with _writing(file):
+        if not file.parent.is_dir():
+            raise _no_folder(file.parent)
         _remove_abandoned(file.parent, now_ms)
         if not database.on_postgresql and shutil.disk_usage(file.parent).free < space.used_by(database):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))  # rather than fill the service's disk
@@ -91,9 +107,8 @@ def write(database: Database, file: Path, now_ms: int) -> None:
             _fill(database, partial, now_ms)
             _seal(partial)
             if not is_sealed(partial) or damage_in(partial):
-                raise InputError(
-                    N_("The copy failed its check, so no backup was made. Run: minga doctor --deep")
-                )
+                raise _failed_check()
+            hand_over(partial, file.parent)
             partial.replace(file)
         finally:
             partial.unlink(missing_ok=True)
@@ -128,7 +143,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def _prefix(database: Database) -> str:
-    """With the installation's id, so that a new, empty database never pushes out the backups of a lost one."""
+    """With the installation's id, so that a new, empty database never pushes out a lost one's backups."""
     return f"minga-{database.installation_id()[:8]}-"
 
 
@@ -194,6 +209,10 @@ def _remove_abandoned(folder: Path, now_ms: int) -> None:
                 file.unlink()
 
 
+def _failed_check() -> InputError:
+    return InputError(N_("No backup was made: the database or its copy is damaged. Run: minga doctor --deep"))
+
+
 def _no_folder(path: Path) -> InputError:
     return NotFoundError(
         N_("There is no folder {path}. If it is on a USB disk, plug that in and mount it."), path=path
@@ -210,6 +229,8 @@ def _writing(file: Path) -> Iterator[None]:
                 N_("There is no room for the backup in {path}. Free some space, or choose another disk."),
                 path=file.parent,
             ) from None
+        if space.is_damage(error):
+            raise _failed_check() from None
         raise InputError(
             N_("The backup {file} could not be made: {cause}"), file=file, cause=cause_of(error)
         ) from None

@@ -29,8 +29,9 @@ from sqlalchemy import (
 
 from minga.clock import now_ms
 from minga.errors import ConflictError, InputError, NotFoundError
-from minga.i18n import N_
+from minga.i18n import N_, Language, Translator
 from minga.store.folder_lock import FolderLock
+from minga.store.notes import hand_over
 from minga.store.schema.accounts import installation
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,16 @@ _PRAGMAS = ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "jo
 
 class NewerError(InputError):
     """The data is sound, and this release cannot read it."""
+
+
+class _NotUpgradedError(InputError):
+    def text(self, language: Language) -> str:
+        assert isinstance(self.__cause__, InputError)
+        return Translator(language).gettext(self.message, cause=self.__cause__.text(language), **self.fields)
+
+
+def in_use(place: object) -> InputError:
+    return ConflictError(N_("{path} is in use. Stop Minga first."), path=place)
 
 
 def revisions() -> list[str]:
@@ -235,6 +246,7 @@ class Database:
             if alone:
                 if not self.path.exists():
                     self.path.touch(0o600)
+                    hand_over(self.path, self.path.parent)
                 with self.write() as connection:
                     self._back_up_and_migrate(connection)
         return alone
@@ -242,17 +254,16 @@ class Database:
     def _back_up_and_migrate(self, connection: Connection) -> None:
         from minga.store import backups  # which is built on this module
 
-        if (found := version_of(connection, self.place)) not in (None, revisions()[-1]):
+        if (found := version_of(connection, self.place)) and found != revisions()[-1]:
             try:
-                file = backups.back_up_before(self, f"upgrade-from-{found}", now_ms())
+                file = backups.back_up_before_upgrade(self, found, now_ms())
             except InputError as error:
-                raise InputError(
+                raise _NotUpgradedError(
                     N_(
                         "{path} was not upgraded, because it could not be backed up first. {cause} "
                         "MINGA_BACKUPS names another folder for the backup."
                     ),
                     path=self.place,
-                    cause=error,
                 ) from error
             log.warning("Upgrading %s. It is backed up in %s", self.place, file)
         migrate(connection)

@@ -41,6 +41,11 @@ def is_full(error: BaseException) -> bool:
     return no_room or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
 
 
+def is_damage(error: BaseException | None) -> bool:
+    code = getattr(getattr(error, "orig", error), "sqlite_errorcode", 0)
+    return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
 def give_back(database: Database) -> bool:
     """True if the database was also rewritten, which closes the gaps within its pages."""
     if database.on_postgresql:

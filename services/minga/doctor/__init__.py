@@ -1,0 +1,1 @@
+"""Examining an installation, and saying what to do about each fault. Nothing here changes anything."""

@@ -1,0 +1,122 @@
+"""Each machine: its design, its stored readings, what was derived from them, and whether it is heard."""
+
+from sqlalchemy import Connection
+
+from minga.accounts.machines import Installed
+from minga.alerts.silence import link_of
+from minga.clock import DAY_MS
+from minga.doctor.computer import SET_CLOCK
+from minga.doctor.findings import Findings
+from minga.errors import InputError
+from minga.i18n import N_
+from minga.monitoring.link import agent_troubles, link_status
+from minga.store import rejects, soundness
+from minga.store.derived import Progress
+
+NEWEST_CHUNKS = 150  # more than a tail has
+CLOCK_SLACK_MS = 300_000
+
+
+def check_machines(found: Findings, connection: Connection, machines: list[Installed], deep: bool) -> None:
+    if not machines:
+        found.warning(
+            "heard",
+            N_("There are no machines."),
+            N_("Add one with minga machine add. If there were some, check --data, or restore a backup."),
+        )
+    for machine in machines:
+        fingerprint = _check_design(found, machine)
+        _check_readings(found, connection, machine, deep)
+        if progress := soundness.readable_progress(connection, machine.id):
+            _check_derived(found, machine, progress, fingerprint)
+            _check_link(found, connection, machine, progress)
+        else:
+            found.damage("derived", N_("The totals of {machine} cannot be read."), machine=machine.path)
+    for each in (*machines, None):
+        _check_rejects(found, connection, each)
+    found.ok("design", N_("Every machine's design loads."))
+    found.ok(
+        "readings",
+        N_("All stored readings can be read.") if deep else N_("The latest stored readings can be read."),
+    )
+    found.ok("derived", N_("Totals and wear are up to date."))
+    found.ok("heard", N_("Every machine has sent readings."))
+    found.ok("rejects", N_("No message was refused in the last day."))
+
+
+def _check_design(found: Findings, machine: Installed) -> str | None:
+    """Returns its fingerprint."""
+    try:
+        return machine.setup.fingerprint
+    except InputError as error:
+        found.problem(
+            "design",
+            N_("The design of {machine} does not load, so its readings are not taken. {cause}"),
+            N_("Correct its file, and run: minga machine set {machine} --model FILE"),
+            machine=machine.path,
+            cause=error.text(found.words.language),
+        )
+        return None
+
+
+def _check_readings(found: Findings, connection: Connection, machine: Installed, deep: bool) -> None:
+    if spans := list(soundness.unreadable_chunks(connection, machine.id, None if deep else NEWEST_CHUNKS)):
+        found.damage(
+            "readings",
+            N_("Some readings of {machine} between {start} and {end} are damaged."),
+            machine=machine.path,
+            start=found.time(spans[-1][0]),
+            end=found.time(spans[0][1]),
+        )
+
+
+def _check_derived(found: Findings, machine: Installed, progress: Progress, fingerprint: str | None) -> None:
+    if fingerprint and progress.state.readings and progress.design != fingerprint:
+        found.warning(
+            "derived",
+            N_("The totals and wear of {machine} were worked out with another design or release."),
+            N_("Run: minga rebuild {machine}"),
+            machine=machine.path,
+        )
+
+
+def _check_link(found: Findings, connection: Connection, machine: Installed, progress: Progress) -> None:
+    last_ms, heard_ms = progress.state.last_ms, link_of(connection, machine.id).heard_ms
+    if last_ms is None:
+        found.warning(
+            "heard",
+            N_("{machine} has never sent a reading."),
+            N_("Check its power, its network and its password, and that it publishes to its topic."),
+            machine=machine.path,
+        )
+    for trouble in agent_troubles(link_status(connection, machine), found.words.language):
+        found.warning(
+            "agent",
+            "{machine}: {trouble}",
+            N_("See its last report with: minga status {machine}"),
+            machine=machine.path,
+            trouble=trouble,
+        )
+    newest_ms = max(last_ms or 0, heard_ms or 0)
+    if newest_ms <= found.now_ms + CLOCK_SLACK_MS:
+        return
+    text = N_("The clock says {now}, but {machine} has readings from {time}.")
+    fields = {"now": found.time(found.now_ms), "machine": machine.path, "time": found.time(newest_ms)}
+    # A sender's clock may be up to a day ahead. The time of arrival is this computer's own.
+    if (heard_ms or 0) > found.now_ms + CLOCK_SLACK_MS or newest_ms > found.now_ms + DAY_MS:
+        found.problem("clock", text, SET_CLOCK, **fields)
+    else:
+        found.warning("clock", text, N_("Check the clock of this computer, and the machine's."), **fields)
+
+
+def _check_rejects(found: Findings, connection: Connection, machine: Installed | None) -> None:
+    latest = rejects.latest(connection, machine.id if machine else None, 2 * rejects.KEPT)
+    if refused := [each for each in latest if each.refused and found.now_ms - each.arrived_ms < DAY_MS]:
+        found.warning(
+            "rejects",
+            N_("Messages were refused in the last day. The latest was on {topic}: {reason}"),
+            N_("See them with: {command}"),
+            topic=refused[0].topic,
+            reason=refused[0].reason,
+            command=f"minga rejects {machine.path}" if machine else "minga rejects",
+        )

@@ -1,0 +1,47 @@
+"""Whether what is stored can still be read."""
+
+import zlib
+from collections.abc import Iterator
+
+import msgspec
+from sqlalchemy import Connection, select
+
+from minga.store import codec, derived
+from minga.store.schema.influx import horizons
+from minga.store.schema.readings import chunks
+
+
+def structural_damage(connection: Connection, deep: bool) -> str | None:
+    """The first fault that SQLite finds. `deep` also compares each index with its table."""
+    answer = connection.exec_driver_sql(f"PRAGMA {'integrity' if deep else 'quick'}_check(1)").scalar_one()
+    return None if answer == "ok" else str(answer).splitlines()[-1]
+
+
+def unreadable_chunks(
+    connection: Connection, machine_id: int, newest: int | None
+) -> Iterator[tuple[int, int]]:
+    """The start and end of each that does not decode, among the `newest` or all. Newest first."""
+    c = chunks.c
+    query = select(chunks).where(c.machine_id == machine_id).order_by(c.end_ms.desc()).limit(newest)
+    for row in connection.execute(query.execution_options(yield_per=16)):
+        try:
+            readings = codec.decode(row.data)
+            if row.checkpoint:
+                codec.decode_checkpoint(row.checkpoint)
+            spans = (readings.times[0], readings.times[-1]) == (row.start_ms, row.end_ms)
+            sound = spans and all(len(values) == len(readings) for values in readings.columns.values())
+        except Exception:  # noqa: BLE001 (four libraries decode it, and each has errors of its own)
+            sound = False
+        if not sound:
+            yield row.start_ms, row.end_ms
+
+
+def readable_progress(connection: Connection, machine_id: int) -> derived.Progress | None:
+    """None if it, or the state at the horizon from which it would be rebuilt, does not decode."""
+    checkpoint = connection.scalar(select(horizons.c.checkpoint).filter_by(machine_id=machine_id))
+    try:
+        if checkpoint:
+            codec.decode_checkpoint(checkpoint)
+        return derived.load_progress(connection, machine_id)
+    except (msgspec.DecodeError, zlib.error, ValueError):
+        return None
