@@ -174,8 +174,13 @@ class Spool:
                 return seq, encode_frame(replace(frame, t0_ms=frame.t0_ms + shift_ms))
         return None
 
-    def settle(self, confirmed: Iterable[int], refused: Mapping[int, str]) -> int:
-        """Delete confirmed frames and set refused ones aside. Returns how many were still waiting."""
+    def settle(
+        self, confirmed: Iterable[int], refused: Mapping[int, str], horizon_ms: int | None = None
+    ) -> int:
+        """Delete confirmed frames and set refused ones aside. Returns how many were still waiting.
+
+        A refused frame that reaches beyond `horizon_ms` may only be early, so `recall` can bring it back.
+        """
         settled = 0
         with self._transaction():
             for seq in {*confirmed, *refused}:
@@ -184,17 +189,38 @@ class Spool:
                     continue
                 if seq in refused:
                     reason = refused[seq][:500].encode(errors="replace").decode()
-                    self._db.execute("UPDATE frames SET refused = ? WHERE seq = ?", (reason, seq))
+                    early_ms = None if horizon_ms is None else self._latest_beyond(seq, horizon_ms)
+                    query = "UPDATE frames SET refused = ?, early_ms = ? WHERE seq = ?"
+                    self._db.execute(query, (reason, early_ms, seq))
                 else:
                     self._db.execute("DELETE FROM frames WHERE seq = ?", (seq,))
                 self.backlog -= row[0]
                 settled += 1
         return settled
 
+    def recall(self, horizon_ms: int) -> int:
+        """Let the early frames that end by this time wait to be sent again. Returns their readings."""
+        with self._transaction():
+            query = "SELECT total(count) FROM frames WHERE early_ms <= ?"
+            if readings := int(self._db.execute(query, (horizon_ms,)).fetchone()[0]):
+                query = "UPDATE frames SET refused = NULL, early_ms = NULL WHERE early_ms <= ?"
+                self._db.execute(query, (horizon_ms,))
+                self.backlog += readings
+        return readings
+
     def refusals(self) -> list[Refusal]:
         with self._file.guarded():
             query = "SELECT seq, count, refused FROM frames WHERE refused IS NOT NULL ORDER BY seq"
             return [Refusal(*row) for row in self._db.execute(query)]
+
+    def _latest_beyond(self, seq: int, horizon_ms: int) -> int | None:
+        query = "SELECT payload, shift_ms FROM frames LEFT JOIN boots ON boots.id = boot WHERE seq = ?"
+        payload, shift_ms = self._db.execute(query, (seq,)).fetchone()
+        try:
+            latest_ms: int = max(framing.join([decode_frame(payload)]).times_ms) + (shift_ms or 0)
+        except FrameError:
+            return None
+        return latest_ms if latest_ms > horizon_ms else None
 
     def _next_stored(self, after: int) -> tuple[int, bytes, int | None] | None:
         # Both searches use the index: weeks of held frames must not be read each time the link asks.

@@ -31,6 +31,11 @@ _MIGRATIONS = (
         " thinned_seq INTEGER NOT NULL)",
         "INSERT INTO losses VALUES (0, 0, 0)",
     ),
+    (
+        # The latest time in a frame that was refused for being ahead of the service's clock.
+        "ALTER TABLE frames ADD COLUMN early_ms INTEGER",
+        "CREATE INDEX early_frames ON frames (early_ms) WHERE early_ms IS NOT NULL",
+    ),
 )
 FORMAT = len(_MIGRATIONS)
 

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 EARLIEST_MS = 1_735_689_600_000  # 2025: a clock that shows less has lost the time
 _CLOSE_MS = 2000
-_MOST_LEAD_MS = 12 * 3_600_000  # the service refuses what is a day ahead
+MOST_LEAD_MS = 12 * 3_600_000  # the service refuses what is a day ahead
 _CREEP = 100  # a lead is given back by one part in so many of the time that passes
 _BETWEEN_BOOTS_MS = 120_000  # longer than the service holds a value, so a power cut adds no run hours
 
@@ -38,11 +38,6 @@ class Timekeeper:
     @property
     def is_set(self) -> bool:
         return self._anchor is not None
-
-    @property
-    def is_sure(self) -> bool:
-        """Whether the time comes from this computer, and not from the service."""
-        return is_kept(self.host, self._trust_clock)
 
     def hear(self, now_ms: int) -> None:
         """Take note of what the service, or a person, says the time is."""
@@ -75,7 +70,7 @@ class Timekeeper:
 
     def _true_shift_ms(self) -> int | None:
         own_ms = self._own_shift_ms()
-        if self.is_sure:
+        if is_kept(self.host, self._trust_clock):
             return own_ms
         if not self._heard:
             return None
@@ -96,7 +91,7 @@ class Timekeeper:
             return
         boot, shift_ms, latest_ms = self._anchor
         lead_ms = shift_ms - true_ms
-        if lead_ms > _MOST_LEAD_MS:
+        if lead_ms > MOST_LEAD_MS:
             self._anchor = Anchor(boot, true_ms, 0)
         elif lead_ms > _CLOSE_MS:
             self._anchor = Anchor(boot, shift_ms - elapsed_ms // _CREEP, latest_ms)
@@ -112,7 +107,7 @@ class Timekeeper:
         if before:
             needed_ms = sum(boot.last_ms - boot.first_ms + 1 for boot in earlier) + 1
             least_ms = before.latest_ms + needed_ms - first_ms
-            if least_ms - true_ms <= _MOST_LEAD_MS:
+            if least_ms - true_ms <= MOST_LEAD_MS:
                 shift_ms, floor_ms = max(true_ms, least_ms), before.latest_ms
         shifts_ms = _place(earlier, floor_ms, first_ms + shift_ms)
         if present:

@@ -11,7 +11,7 @@ from minga_edge.connection import Connection, LinkDown
 from minga_edge.polling import Poller
 from minga_edge.recorder import Recorder
 from minga_edge.spool import Spool, SpoolError
-from minga_edge.timekeeper import Timekeeper
+from minga_edge.timekeeper import MOST_LEAD_MS, Timekeeper
 from minga_edge.window import Window
 from minga_edge.wire import Status, decode_ack
 
@@ -20,7 +20,6 @@ log = logging.getLogger(__name__)
 _POLL_S = 0.2
 _LONGEST_PAUSE_S = 30.0
 _PARTING_S = 2.0
-_BEHIND_MS = 23 * 3_600_000
 CLOCK_TOLERANCE_MS = 120_000
 
 
@@ -100,9 +99,8 @@ class Uplink:
     def _report(self, connection: Connection) -> None:
         status, before = self._status(online=True), self._reported
         caught_up = before.backlog > 0 and status.backlog == 0
-        news = status.clock_set != before.clock_set or len(status.sensors_failing) != len(
-            before.sensors_failing
-        )
+        news = status.clock_set != before.clock_set
+        news |= len(status.sensors_failing) != len(before.sensors_failing)
         if time.monotonic() >= self._status_at or caught_up or news:
             connection.send_status(status)
             self._reported = status
@@ -136,26 +134,21 @@ class Uplink:
         if ack.stream != self._spool.stream:
             return
         self._keeper.hear(ack.time_ms)
+        self._compare_clocks(ack.time_ms)
+        # A service whose clock is behind refuses what it takes for the future, and accepts it once it is set.
+        horizon_ms = ack.time_ms + MOST_LEAD_MS if ack.time_ms else None
+        if horizon_ms and (readings := self._spool.recall(horizon_ms)):
+            log.info("%s: the service's clock has caught up with %d refused readings", machine, readings)
         if not ack.seqs and not ack.refused:
             self._window.service_is_alive(time.monotonic())
-            self._compare_clocks(ack.time_ms)
             return
-        if ack.refused and self._service_is_far_behind(ack.time_ms):
-            # It refuses what it takes for the future, and will accept it once its clock has been set.
-            self._spool.settle(ack.seqs, {})
-            self._window.answered(ack.seqs, time.monotonic())
-            self._compare_clocks(ack.time_ms)
-            return
-        self._spool.settle(ack.seqs, ack.refused)
+        self._spool.settle(ack.seqs, ack.refused, horizon_ms)
         self._window.answered([*ack.seqs, *ack.refused], time.monotonic())
         for seq, reason in ack.refused.items():
             log.warning("%s: the service refused frame %d, which is set aside: %.300r", machine, seq, reason)
         if self.trouble:
             log.info("%s: the service is confirming readings again", machine)
         self.trouble, self._pause_s = None, self._config.reconnect_s
-
-    def _service_is_far_behind(self, service_ms: int) -> bool:
-        return self._keeper.is_sure and 0 < service_ms < self._keeper.host.clock_ms() - _BEHIND_MS
 
     def _compare_clocks(self, service_ms: int) -> None:
         lead_ms = self._keeper.host.clock_ms() - service_ms

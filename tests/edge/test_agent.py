@@ -209,16 +209,31 @@ def test_a_computer_that_believes_it_is_1970_takes_the_time_from_the_service(tmp
     assert all(began_ms - 5000 < at < time.time() * 1000 for at, _, _ in service.readings())
 
 
-def test_frames_refused_by_a_service_whose_clock_is_days_behind_are_sent_again(tmp_path, broker, service):
-    service.behind_ms, service.verdict = 3 * 86_400_000, lambda frame: "over a day ahead"
-    counter = Counter()
-    with running(tmp_path, broker.port, counter, trust_clock=True):
-        wait_until(lambda: len(service.received) >= 2)
-        service.verdict = lambda frame: True
-        wait_until(lambda: service.stored)
-        service.behind_ms = 0
+@pytest.mark.parametrize("trust_clock", [True, False])
+def test_frames_refused_by_a_service_that_has_lost_the_time_arrive_once_it_is_set(
+    tmp_path, broker, service, trust_clock
+):
+    host, counter = Computer("no NTP", round(time.time() * 1000) - uptime_ms()), Counter()
+    host.uptime_ms = uptime_ms
+    with running(tmp_path, broker.port, counter, host=host, trust_clock=trust_clock):
         catch_up(service, counter)
+        service.behind_ms = 25 * 365 * 86_400_000
+        service.verdict = lambda frame: "over a day ahead"
+        wait_until(lambda: len(service.received) >= len(service.stored) + 3)
+    service.verdict, service.behind_ms = (lambda frame: True), 0
+    with running(tmp_path, broker.port, host=host):
+        catch_up(service, counter, more=0)
     assert_each_arrived_once(service, counter)
+
+
+def test_a_frame_refused_for_another_reason_is_not_sent_again(tmp_path, broker, service):
+    service.verdict = lambda frame: frame.seq != 2 or "unreadable"
+    counter = Counter()
+    with running(tmp_path, broker.port, counter, resend_s=30, status_s=30):
+        wait_until(lambda: len(service.stored) >= 6)
+    assert [frame.seq for frame in service.received].count(2) == 1
+    with Spool(tmp_path, MACHINE, 10) as spool:
+        assert [(refusal.seq, refusal.reason) for refusal in spool.refusals()] == [(2, "unreadable")]
 
 
 def test_a_ruined_spool_is_kept_aside_and_recording_goes_on(tmp_path, broker, service):

@@ -13,6 +13,7 @@ from minga_edge.exports import SUFFIX, write_export
 from minga_edge.host import Host
 from minga_edge.spool import Spool, spool_path
 from minga_edge.timekeeper import EARLIEST_MS, Timekeeper
+from minga_edge.times import LATEST_MS
 
 _EXAMPLE = "2026-05-28T14:05-05:00"
 
@@ -33,6 +34,7 @@ def export(configs: Sequence[Config], target: Path, now_ms: int | None) -> None:
                     now_ms = now_ms or _time_now(host)
                     keeper.hear(now_ms)
                 spool.seal()
+                spool.recall(LATEST_MS)
                 spools[config.machine] = spool
         if not any(spool.backlog for spool in spools.values()):
             print("No readings wait, so nothing was written.")
