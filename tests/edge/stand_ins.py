@@ -136,10 +136,14 @@ class Proxy:
 
     def __init__(self, target_port):
         self.connections = 0
+        self.down = False  # new connections are closed at once
+        self.bytes_per_s = None  # from each client
+        self.overhear = lambda data: None  # what goes to a client
         self._target = ("127.0.0.1", target_port)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self._peers = {}
+        self._free_at = {}  # by client: when its share of the link lets it send again
         self._stalled = set()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._relay, daemon=True)
@@ -154,8 +158,12 @@ class Proxy:
         for end in (self._listener, *self._peers):
             end.close()
 
-    def stall(self):
-        self._stalled = set(self._peers.copy())
+    def stall(self, one_way=False):
+        """With `one_way`, clients can still send, and hear nothing."""
+        self._stalled = {end for end in self._peers.copy() if not (one_way and end in self._free_at)}
+
+    def resume(self):
+        self._stalled = set()
 
     def cut(self):
         """Break the open connections."""
@@ -165,21 +173,39 @@ class Proxy:
 
     def _relay(self):
         while not self._stop.is_set():
-            live = [end for end in self._peers if end not in self._stalled]
+            now = time.monotonic()
+            live = [
+                end for end in self._peers if end not in self._stalled and self._free_at.get(end, 0) <= now
+            ]
             for end in select.select([self._listener, *live], [], [], 0.02)[0]:
                 if end is self._listener:
-                    near, far = end.accept()[0], socket.create_connection(self._target)
-                    self._peers |= {near: far, far: near}
-                    self.connections += 1
+                    self._join(end.accept()[0])
                 elif end in self._peers and end not in self._stalled and not self._forward(end):
-                    other = self._peers.pop(end)
-                    del self._peers[other]
-                    end.close()
-                    other.close()
+                    for each in (end, self._peers[end]):
+                        del self._peers[each]
+                        self._free_at.pop(each, None)
+                        each.close()
+
+    def _join(self, near):
+        if not self.down:
+            with suppress(OSError):
+                far = socket.create_connection(self._target)
+                for end in (near, far):
+                    end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                self._free_at[near] = 0
+                self._peers |= {near: far, far: near}
+                self.connections += 1
+                return
+        near.close()
 
     def _forward(self, end):
+        rate = self.bytes_per_s if end in self._free_at else None
         with suppress(OSError):
-            data = end.recv(65536)
+            data = end.recv(rate // 10 if rate else 65536)
             self._peers[end].sendall(data)
+            if rate:
+                self._free_at[end] = time.monotonic() + len(data) / rate
+            elif end not in self._free_at:
+                self.overhear(data)
             return bool(data)
         return False
