@@ -3,21 +3,16 @@
 from collections.abc import Iterator
 from typing import Annotated
 
-from fastapi import Depends, HTTPException, Query, Request
+from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative
 from minga.accounts.machines import Installed, get_machine
 from minga.accounts.tokens import Caller, authenticate_token
 from minga.i18n import Language
-from minga.ingest.dating import time_given
 from minga.service import Service
 
 Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
-TimeQuery = Annotated[
-    str | None, Query(description="ISO 8601, or an epoch number. Without a zone it is the cooperative's.")
-]
 
 
 def _service(request: Request) -> Service:
@@ -64,5 +59,14 @@ def _language(caller: TheCaller, language: Language | None = None) -> Language:
 TheLanguage = Annotated[Language, Depends(_language)]
 
 
-def time_of(text: str | None, coop: Cooperative) -> int | None:
-    return time_given(text, coop.zone)
+def _technician(caller: TheCaller) -> None:
+    caller.require("technician")
+
+
+def _turn(request: Request, _caller: TheCaller) -> Iterator[None]:
+    with request.app.state.turns.take():
+        yield
+
+
+#: For a route's `dependencies`.
+TECHNICIAN, IN_TURN = Depends(_technician), Depends(_turn)

@@ -4,26 +4,25 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter, Depends
-from pydantic import BaseModel, ConfigDict, Field
+from fastapi import Depends
+from pydantic import Field
 from sqlalchemy import Connection
 
 from minga.accounts.machines import Installed, list_machines
 from minga.accounts.tokens import Caller
 from minga.alerts.records import AlertState
 from minga.analysis.state import Severity
-from minga.api.access import Reading, TheCaller, TheLanguage, TheMachine, TheService, TimeQuery, time_of
-from minga.api.machines import Limit
+from minga.api.access import Reading, TheCaller, TheLanguage, TheMachine, TheService
+from minga.api.routing import api_router
+from minga.api.values import Body, ThePaging, TheSpan, Time, time_of
+from minga.clock import to_ms
 from minga.monitoring import lifecycle
 from minga.monitoring.alerts import AlertDetail, AlertEntry, alert_detail, alert_entries
-from minga.store.chunks import AFTER_ALL
 
-router = APIRouter(tags=["alerts"])
+router = api_router("alerts")
 
 
-class Noted(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
+class Noted(Body):
     note: str = ""
 
 
@@ -32,9 +31,7 @@ class Assignment(Noted):
 
 
 class Snooze(Noted):
-    until: str | int | None = Field(
-        description="ISO 8601 or an epoch number. Without a zone it is the cooperative's. Null ends a snooze."
-    )
+    until: Time | None = Field(description="Null ends a snooze.")
 
 
 @dataclass(frozen=True)
@@ -42,24 +39,18 @@ class _Listing:
     connection: Reading
     caller: TheCaller
     language: TheLanguage
+    span: TheSpan
+    paging: ThePaging
     state: AlertState | None = None
     severity: Severity | None = None
     assignee: str | None = None
-    before: TimeQuery = None
-    limit: Limit = 100
 
     def of(self, machines: list[Installed]) -> list[AlertEntry]:
-        before_ms = time_of(self.before, self.caller.coop)
-        return alert_entries(
-            self.connection,
-            machines,
-            self.state,
-            self.limit,
-            self.language,
-            self.severity,
-            self.assignee,
-            AFTER_ALL if before_ms is None else before_ms,
+        (start_ms, end_ms), count = self.span.edges_ms, self.paging.end
+        found = alert_entries(
+            self.connection, machines, self.state, count, self.language, self.severity, self.assignee, end_ms
         )
+        return self.paging.of([each for each in found if to_ms(each.opened) >= start_ms])
 
 
 @dataclass(frozen=True)
@@ -85,13 +76,13 @@ NO_NOTE = Noted()
 
 @router.get("/alerts")
 def alerts(listing: Listing) -> list[AlertEntry]:
-    """Newest first."""
+    """Newest first, by when they opened."""
     return listing.of(list_machines(listing.connection, listing.caller.coop))
 
 
 @router.get("/machines/{coop}/{machine}/alerts")
 def machine_alerts(installed: TheMachine, listing: Listing) -> list[AlertEntry]:
-    """Newest first."""
+    """Newest first, by when they opened."""
     return listing.of([installed])
 
 
@@ -120,7 +111,7 @@ def assign(acting: Acting, body: Assignment) -> AlertDetail:
 @router.post("/alerts/{alert_id}/snooze")
 def snooze(acting: Acting, body: Snooze) -> AlertDetail:
     """Needs the role technician. Recipients are reminded if it is still open when the snooze ends."""
-    until_ms = time_of(None if body.until is None else str(body.until), acting.caller.coop)
+    until_ms = None if body.until is None else time_of(body.until, acting.caller.coop)
     with acting.service.database.write() as connection:
         lifecycle.snooze(
             connection, acting.caller, acting.alert_id, until_ms, body.note, acting.service.clock()

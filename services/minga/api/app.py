@@ -2,15 +2,14 @@
 
 from importlib.metadata import version
 
-from fastapi import FastAPI, Request
-from fastapi.responses import JSONResponse
+from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
-from sqlalchemy.exc import OperationalError
 
 from minga.api import (
     alerts,
     devices,
     health,
+    imports,
     machines,
     maintenance,
     notifications,
@@ -19,12 +18,13 @@ from minga.api import (
     production_reports,
     telemetry,
 )
-from minga.errors import ConflictError, ForbiddenError, InputError, NotFoundError
+from minga.http_limits import Turns
 from minga.service import Service
 
 ROUTERS = (
     machines.router,
     telemetry.router,
+    imports.router,
     devices.router,
     alerts.router,
     maintenance.router,
@@ -33,21 +33,13 @@ ROUTERS = (
     production_members.router,
     production_reports.router,
 )
-_STATUS = ((NotFoundError, 404), (ConflictError, 409), (ForbiddenError, 403), (InputError, 422))
 
 
 def create_api(service: Service) -> FastAPI:
     app = FastAPIOffline(title="Minga", version=version("minga"), redoc_url=None)
     app.state.service = service
-    app.add_exception_handler(InputError, _refuse)
-    app.add_exception_handler(OperationalError, health.database_away)
+    app.state.turns = Turns()
     app.include_router(health.router)
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1")
     return app
-
-
-def _refuse(_request: Request, error: Exception) -> JSONResponse:
-    return JSONResponse(
-        {"detail": str(error)}, next(code for kind, code in _STATUS if isinstance(error, kind))
-    )

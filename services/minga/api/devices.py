@@ -1,20 +1,19 @@
 """The off-the-shelf devices that feed a machine."""
 
-from fastapi import APIRouter
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from minga.accounts import devices
 from minga.api.access import Reading, TheCaller, TheMachine, TheService
+from minga.api.routing import api_router
+from minga.api.values import Body
 from minga.ingest.devices import DeviceEntry, Wanted, connect_device, device_entries
 from minga.ingest.formats import FORMATS
 
-router = APIRouter(prefix="/machines/{coop}/{machine}/devices", tags=["devices"])
+router = api_router("devices", "/machines/{coop}/{machine}/devices")
 
 
-class NewDevice(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    format: str = Field(description=", ".join(FORMATS), max_length=40, examples=["tasmota"])
+class NewDevice(Body):
+    format: str = Field(max_length=40, json_schema_extra={"enum": list(FORMATS)})
     topic: str = Field(description="An MQTT filter.", examples=["tele/mill1/#"])
     map: list[str] = Field(default_factory=list, examples=[["C1=cycles"]])
 

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
 
 from minga.api.access import TheService
@@ -11,13 +11,7 @@ from minga.metrics import exposition, health_of
 router = APIRouter(tags=["service"])
 
 
-def database_away(_request: Request, _error: Exception) -> JSONResponse:
-    """The answer of any route that could not use the database."""
-    detail = "The server could not use its database. Try again later."
-    return JSONResponse({"detail": detail}, 503, {"Retry-After": "10"})
-
-
-@router.get("/healthz")
+@router.get("/healthz", responses={503: {"description": "Telemetry is not being accepted."}})
 def healthz(service: TheService) -> JSONResponse:
     """200 while telemetry is being accepted; otherwise 503, with the reasons. Needs no token."""
     health = health_of(service)

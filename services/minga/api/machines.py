@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import Query, Response
 from msgspec import json
 
 from minga.accounts.machines import list_machines
-from minga.api.access import Reading, TheCaller, TheLanguage, TheMachine, TheService, TimeQuery, time_of
+from minga.api.access import IN_TURN, TECHNICIAN, Reading, TheCaller, TheLanguage, TheMachine, TheService
+from minga.api.files import GIVES_A_SHEET, download
+from minga.api.routing import api_router
+from minga.api.values import ThePaging, TheSpan
 from minga.clock import moment
 from minga.design.report import predict
-from minga.i18n import Translator
+from minga.errors import InputError
+from minga.i18n import N_, Translator
 from minga.monitoring.history import History, RunStatus, history_of, runs_of
 from minga.monitoring.link import LinkStatus, RejectStatus, link_status, rejects_of
 from minga.monitoring.status import Status, status_of
@@ -19,11 +23,11 @@ from minga.monitoring.tables import MachineTable, Wanted, machine_sheet
 from minga.monitoring.watching import Watching, watching_of
 from minga.sheets import Format, export
 from minga.store import derived
-from minga.store.chunks import AFTER_ALL, BEFORE_ALL
 
-router = APIRouter(prefix="/machines", tags=["machines"])
+router = api_router("machines", "/machines")
 
-Limit = Annotated[int, Query(ge=1, le=10_000)]
+MOST_POINTS = 10_000
+MOST_POINTS_IN_ALL = 200_000  # of all the signals in one answer
 
 
 @dataclass(frozen=True)
@@ -59,62 +63,50 @@ def series(
     service: TheService,
     connection: Reading,
     installed: TheMachine,
+    span: TheSpan,
     signal: Annotated[list[str] | None, Query(description="Repeat it for several. Default: all.")] = None,
-    start: TimeQuery = None,
-    end: TimeQuery = None,
-    points: Annotated[int, Query(ge=2, le=10_000)] = 500,
+    points: Annotated[int, Query(ge=2, le=MOST_POINTS)] = 500,
 ) -> History:
     """Least, mean and greatest value in each interval. By default, the day up to the last reading."""
-    coop = installed.coop
-    span = time_of(start, coop), time_of(end, coop)
-    return history_of(connection, installed, signal or [], *span, points, service.archive)
+    signals = signal or list(derived.load_progress(connection, installed.id).state.held)
+    if points * len(set(signals)) > MOST_POINTS_IN_ALL:
+        raise InputError(
+            N_("That is over {most} points in all. Ask for fewer signals."), most=MOST_POINTS_IN_ALL
+        )
+    return history_of(connection, installed, signals, span.start_ms, span.end_ms, points, service.archive)
 
 
 @router.get("/{coop}/{machine}/runs")
-def runs(
-    connection: Reading,
-    installed: TheMachine,
-    start: TimeQuery = None,
-    end: TimeQuery = None,
-    limit: Limit = 100,
-) -> list[RunStatus]:
+def runs(connection: Reading, installed: TheMachine, span: TheSpan, paging: ThePaging) -> list[RunStatus]:
     """Newest first."""
-    coop = installed.coop
-    return runs_of(
-        connection, installed, time_of(start, coop) or BEFORE_ALL, time_of(end, coop) or AFTER_ALL, limit
-    )
+    return paging.of(runs_of(connection, installed, *span.edges_ms, paging.end))
 
 
 @router.get("/{coop}/{machine}/doses")
-def doses(
-    connection: Reading,
-    installed: TheMachine,
-    start: TimeQuery = None,
-    end: TimeQuery = None,
-    limit: Limit = 100,
-) -> list[DoseMade]:
+def doses(connection: Reading, installed: TheMachine, span: TheSpan, paging: ThePaging) -> list[DoseMade]:
     """Newest first."""
-    span = time_of(start, installed.coop) or BEFORE_ALL, time_of(end, installed.coop) or AFTER_ALL
-    found = derived.latest_doses(connection, installed.id, *span, limit)
+    found = paging.of(derived.latest_doses(connection, installed.id, *span.edges_ms, paging.end))
     return [DoseMade(moment(dose.at_ms), dose.grams, dose.target_g) for dose in found]
 
 
-@router.get("/{coop}/{machine}/exports/{table}.{kind}", response_class=Response)
+@router.get(
+    "/{coop}/{machine}/exports/{table}.{kind}",
+    response_class=Response,
+    responses=GIVES_A_SHEET,
+    dependencies=[IN_TURN],
+)
 def export_table(
     service: TheService,
     connection: Reading,
     installed: TheMachine,
     language: TheLanguage,
+    span: TheSpan,
     table: MachineTable,
     kind: Format,
-    start: TimeQuery = None,
-    end: TimeQuery = None,
 ) -> Response:
     """One of the machine's tables as a spreadsheet."""
-    span = time_of(start, installed.coop) or BEFORE_ALL, time_of(end, installed.coop) or AFTER_ALL
-    sheet = machine_sheet(connection, table, Wanted(installed, Translator(language), service.clock(), *span))
-    file = export(sheet, kind, installed.coop.zone, language)
-    return Response(file.content, media_type=file.media_type, headers=file.headers)
+    wanted = Wanted(installed, Translator(language), service.clock(), *span.edges_ms)
+    return download(export(machine_sheet(connection, table, wanted), kind, installed.coop.zone, language))
 
 
 @router.get("/{coop}/{machine}/rules")
@@ -129,7 +121,7 @@ def link(connection: Reading, installed: TheMachine) -> LinkStatus:
     return link_status(connection, installed)
 
 
-@router.get("/{coop}/{machine}/rejects")
-def rejects(connection: Reading, installed: TheMachine, limit: Limit = 50) -> list[RejectStatus]:
-    """Messages that were refused or partly left out, with the reasons. Newest first."""
-    return rejects_of(connection, installed, limit)
+@router.get("/{coop}/{machine}/rejects", dependencies=[TECHNICIAN])
+def rejects(connection: Reading, installed: TheMachine, paging: ThePaging) -> list[RejectStatus]:
+    """Needs the role technician. Messages that were refused or partly left out, and why. Newest first."""
+    return paging.of(rejects_of(connection, installed, paging.end))

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
 from decimal import Decimal
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Header, Query, Request, Response
-from pydantic import BaseModel, ConfigDict, Field
+from fastapi import Depends, Header, Query, Request, Response
+from pydantic import Field
 from sqlalchemy import Connection
 
 from minga.accounts.machines import Installed, get_machine, list_machines
-from minga.api.access import Reading, TheCaller, TheLanguage, TheMachine, TheService, TimeQuery, time_of
-from minga.api.machines import Limit
+from minga.api.access import IN_TURN, Reading, TheCaller, TheLanguage, TheMachine, TheService
+from minga.api.files import GIVES_A_SHEET, download
+from minga.api.routing import api_router
+from minga.api.values import WHEN, Body, Day, Exact, ThePaging, TheSpan, Time, time_of
+from minga.http_limits import MOST_RECORDS, check_records
 from minga.maintenance import feeds, work
 from minga.maintenance.calendar import calendar_of
 from minga.maintenance.log import Replacement, Selection, WorkEntry, get_work, with_offer, work_log
@@ -23,29 +25,25 @@ from minga.maintenance.spares import SparesList, planned_hours, spares_list
 from minga.maintenance.tables import spares_sheet, work_sheet
 from minga.sheets import Format, Sheet, export
 
-router = APIRouter(tags=["maintenance"])
+router = api_router("maintenance")
 
 _MACHINE = "/machines/{coop}/{machine}"
-_WHEN = "A day, an ISO 8601 time or an epoch number. Without a zone it is the cooperative's."
+_WHEN = f"A day, or a time: {WHEN}"
 
-AsFile = Annotated[Format | None, Query(alias="format", description="A file instead of JSON.")]
-
-
-class _Body(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+Daily = Annotated[bool, Query(description="Include the daily ticks.")]
 
 
-class _Signed(_Body):
+class _Signed(Body):
     by: str = Field("", description="Who did it. Default: the token's name.")
     note: str = ""
 
 
 class Relearning(_Signed):
-    time: str | int | None = Field(None, description=f"{_WHEN} Default: now.")
+    time: Time | None = Field(None, description=f"{_WHEN} Default: now.")
 
 
 class _Paid(Relearning):
-    cost: Decimal | None = Field(None, description="In the cooperative's currency.")
+    cost: Exact | None = Field(None, description="In the cooperative's currency.")
 
 
 class WorkDone(_Paid):
@@ -60,14 +58,14 @@ class PartReplaced(_Paid):
 
 class PartUsed(_Signed):
     hours: float | None = Field(None, description="What it had run before Minga's readings of it begin.")
-    fitted: str | int | None = Field(None, description=_WHEN)
+    fitted: Time | None = Field(None, description=_WHEN)
 
 
-class Voided(_Body):
+class Voided(Body):
     reason: str = ""
 
 
-class FeedWanted(_Body):
+class FeedWanted(Body):
     name: str = Field("", description="Whose calendar it is.")
 
 
@@ -93,8 +91,8 @@ class _Booking(_Writing):
         str | None, Header(description="Any text of your own. Sent again, it returns the first record.")
     ] = None
 
-    def details(self, body: _Signed, when: str | int | None, cost: Decimal | None = None) -> work.Details:
-        at = None if when is None else work.as_day(str(when)) or time_of(str(when), self.caller.coop)
+    def details(self, body: _Signed, when: str | None, cost: Decimal | None = None) -> work.Details:
+        at = None if when is None else work.as_day(when) or time_of(when, self.caller.coop)
         return work.Details(at, body.by, body.note, cost, self.idempotency_key)
 
 
@@ -106,7 +104,6 @@ class _Listing:
     machine: Annotated[
         list[str] | None, Query(description="An id such as grader-1. Repeat it for several. Default: all.")
     ] = None
-    file: AsFile = None
 
     @property
     def machines(self) -> list[Installed]:
@@ -116,8 +113,7 @@ class _Listing:
         return named or list_machines(self.connection, coop)
 
     def download(self, sheet: Sheet, kind: Format) -> Response:
-        made = export(sheet, kind, self.caller.coop.zone, self.language)
-        return Response(made.content, headers=made.headers, media_type=made.media_type)
+        return download(export(sheet, kind, self.caller.coop.zone, self.language))
 
 
 Writing = Annotated[_Writing, Depends()]
@@ -139,12 +135,12 @@ def plan(
     connection: Reading,
     installed: TheMachine,
     language: TheLanguage,
-    day: Annotated[date | None, Query(description="Of the checklist. Default: today.")] = None,
+    day: Annotated[Day | None, Query(description="Of the checklist. Default: today.")] = None,
 ) -> Plan:
     return plan_of(connection, installed, service.clock(), language, day)
 
 
-@router.post(f"{_MACHINE}/work")
+@router.post(f"{_MACHINE}/work", status_code=201)
 def record_work(booking: Booking, body: WorkDone) -> WorkEntry:
     """Tasks of the plan or the checklist, or unplanned work."""
     details = booking.details(body, body.time, body.cost)
@@ -161,7 +157,7 @@ def history(
     return part_history(connection, installed, part, service.clock(), language)
 
 
-@router.post(f"{_MACHINE}/parts/{{part}}/replace")
+@router.post(f"{_MACHINE}/parts/{{part}}/replace", status_code=201)
 def replace_part(part: str, booking: Booking, body: PartReplaced) -> Replacement:
     """Needs the role technician. Restarts the part's life and resolves its alerts."""
     details = booking.details(body, body.time, body.cost)
@@ -180,7 +176,7 @@ def replace_part(part: str, booking: Booking, body: PartReplaced) -> Replacement
         return with_offer(booking.entry(connection, work_id), booking.language)
 
 
-@router.post(f"{_MACHINE}/parts/{{part}}/used")
+@router.post(f"{_MACHINE}/parts/{{part}}/used", status_code=201)
 def begin_used(part: str, booking: Booking, body: PartUsed) -> WorkEntry:
     """Needs the role technician. The part was not new when Minga began. Sending it again corrects it."""
     details = booking.details(body, body.fitted)
@@ -191,7 +187,7 @@ def begin_used(part: str, booking: Booking, body: PartUsed) -> WorkEntry:
         return booking.entry(connection, work_id)
 
 
-@router.post(f"{_MACHINE}/relearn")
+@router.post(f"{_MACHINE}/relearn", status_code=201)
 def relearn(booking: Booking, body: Relearning = NOW) -> WorkEntry:
     """Needs the role technician. The machine is sound as it is now: learn its baselines again."""
     details = booking.details(body, body.time)
@@ -200,20 +196,24 @@ def relearn(booking: Booking, body: Relearning = NOW) -> WorkEntry:
         return booking.entry(connection, work_id)
 
 
-@router.get("/maintenance/work", response_model=list[WorkEntry])
-def log(
-    listing: Listing,
-    start: TimeQuery = None,
-    end: TimeQuery = None,
-    checklist: Annotated[bool, Query(description="Include the daily ticks.")] = False,
-    limit: Limit = 100,
-    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
-) -> list[WorkEntry] | Response:
-    """Newest first, with the voided records. A file holds all that match, whatever the limit."""
-    span = time_of(start, listing.caller.coop), time_of(end, listing.caller.coop)
-    selection = Selection(*span, checklist) if listing.file else Selection(*span, checklist, limit, offset)
+@router.get("/maintenance/work")
+def log(listing: Listing, span: TheSpan, paging: ThePaging, checklist: Daily = False) -> list[WorkEntry]:
+    """Newest first, with the voided records."""
+    selection = Selection(span.start_ms, span.end_ms, checklist, paging.limit, paging.offset)
+    return work_log(listing.connection, listing.machines, selection, listing.language)
+
+
+@router.get(
+    "/maintenance/exports/work.{kind}",
+    response_class=Response,
+    responses=GIVES_A_SHEET,
+    dependencies=[IN_TURN],
+)
+def export_log(listing: Listing, span: TheSpan, kind: Format, checklist: Daily = False) -> Response:
+    selection = Selection(span.start_ms, span.end_ms, checklist, MOST_RECORDS + 1)
     entries = work_log(listing.connection, listing.machines, selection, listing.language)
-    return listing.download(work_sheet(entries, listing.language), listing.file) if listing.file else entries
+    check_records(len(entries))
+    return listing.download(work_sheet(entries, listing.language), kind)
 
 
 @router.post("/maintenance/work/{work_id}/void")
@@ -224,22 +224,24 @@ def void_work(work_id: int, writing: Writing, body: Voided = NO_REASON) -> WorkE
         return writing.entry(connection, work_id)
 
 
-@router.get("/maintenance/spares", response_model=SparesList)
+@router.get("/maintenance/spares")
 def spares(
     service: TheService,
     listing: Listing,
     hours: Annotated[
         list[str] | None, Query(description="MACHINE=HOURS. Repeat it. Default: the machine file's year.")
     ] = None,
-    until: Annotated[date | None, Query(description="The season's last day. Default: in a year.")] = None,
-) -> SparesList | Response:
+    until: Annotated[Day | None, Query(description="The season's last day. Default: in a year.")] = None,
+) -> SparesList:
     """What to buy before the season."""
     coop, language = listing.caller.coop, listing.language
     planned = planned_hours(hours or [], coop)
-    listed = spares_list(
-        listing.connection, coop, listing.machines, planned, until, service.clock(), language
-    )
-    return listing.download(spares_sheet(listed, language), listing.file) if listing.file else listed
+    return spares_list(listing.connection, coop, listing.machines, planned, until, service.clock(), language)
+
+
+@router.get("/maintenance/exports/spares.{kind}", response_class=Response, responses=GIVES_A_SHEET)
+def export_spares(listing: Listing, listed: Annotated[SparesList, Depends(spares)], kind: Format) -> Response:
+    return listing.download(spares_sheet(listed, listing.language), kind)
 
 
 @router.get("/maintenance/calendars")
@@ -248,7 +250,7 @@ def calendars(connection: Reading, caller: TheCaller) -> list[feeds.Feed]:
     return feeds.list_feeds(connection, caller)
 
 
-@router.post("/maintenance/calendars")
+@router.post("/maintenance/calendars", status_code=201)
 def add_calendar(request: Request, writing: Writing, body: FeedWanted = UNNAMED) -> feeds.NewFeed:
     """Needs the role technician. The address is shown only this once."""
     with writing.transaction() as (connection, now_ms):
@@ -263,7 +265,9 @@ def revoke_calendar(feed_id: int, writing: Writing) -> None:
         feeds.revoke_feed(connection, writing.caller, feed_id, now_ms)
 
 
-@router.get("/calendar/{secret}.ics", response_class=Response)
+@router.get(
+    "/calendar/{secret}.ics", response_class=Response, responses={200: {"content": {"text/calendar": {}}}}
+)
 def calendar(secret: str, service: TheService, connection: Reading) -> Response:
     """Due dates as iCalendar. A calendar app cannot send a token, so the address is the secret."""
     coop, language = feeds.open_feed(connection, secret)

@@ -4,14 +4,18 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Header, Query
-from pydantic import BaseModel, ConfigDict, Field
+from fastapi import Depends, Header, Query
+from pydantic import Field
 
+from minga.accounts.cooperatives import Cooperative
 from minga.accounts.machines import Installed, get_machine, list_machines
 from minga.accounts.trade import Weights, trade_of
-from minga.api.access import Reading, TheCaller, TheLanguage, TheMachine, TheService
-from minga.api.machines import Limit
-from minga.clock import to_ms
+from minga.api.access import IN_TURN, Reading, TheCaller, TheLanguage, TheMachine, TheService
+from minga.api.routing import api_router
+from minga.api.values import Body, Day, Exact, ThePaging, Time, time_of
+from minga.clock import moment
+from minga.errors import InputError
+from minga.i18n import N_
 from minga.production import amounts, booking
 from minga.production.batches import (
     Batch,
@@ -28,7 +32,9 @@ from minga.production.members import Actor
 from minga.production.periods import Period, check_year, day_of, period_of
 from minga.production.sensing import Detected, detected_batches
 
-router = APIRouter(tags=["production"])
+router = api_router("production")
+
+MOST_DAYS_DETECTED = 92
 
 
 def _actor(caller: TheCaller) -> Actor:
@@ -46,8 +52,8 @@ def _period(
     season: Annotated[
         int | None, Query(description="The year in which it begins. Default: this one.")
     ] = None,
-    first: date | None = None,
-    last: date | None = None,
+    first: Day | None = None,
+    last: Day | None = None,
 ) -> Period:
     return period_of(
         trade_of(connection, actor.coop), day_of(service.clock(), actor.coop), season, first, last
@@ -77,14 +83,14 @@ def _key(
 Key = Annotated[str, Depends(_key)]
 
 
-class Body(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+def local_time(text: str, coop: Cooperative) -> datetime:
+    return moment(time_of(text, coop)).astimezone(coop.zone)
 
 
 class Said(Body):
     member_id: int | None = None
     lot: str | None = Field(default=None, description="A lot's code.")
-    minutes: Decimal | None = Field(default=None, description="Time worked.")
+    minutes: Exact | None = Field(default=None, description="Time worked.")
     amounts: dict[str, float | str] = Field(
         default_factory=dict,
         description="By their ids in the machine file. A bare weight is kg.",
@@ -103,14 +109,18 @@ class Said(Body):
 
 
 class Typed(Said):
-    day: date | None = Field(default=None, description="When the time of day is not known. Default: today.")
-    start: datetime | None = None
-    end: datetime | None = None
+    day: Day | None = Field(default=None, description="When the time of day is not known. Default: today.")
+    start: Time | None = None
+    end: Time | None = None
+
+    def times(self, coop: Cooperative) -> tuple[date | datetime | None, datetime | None]:
+        start, end = (None if text is None else local_time(text, coop) for text in (self.start, self.end))
+        return start or self.day, end
 
 
 class Claimed(Said):
-    start: datetime
-    end: datetime
+    start: Time
+    end: Time
 
 
 class Reasoned(Body):
@@ -129,34 +139,32 @@ def batches(
     language: TheLanguage,
     period: ThePeriod,
     machine: ChosenMachine,
+    paging: ThePaging,
     member_id: int | None = None,
-    limit: Limit = 100,
 ) -> list[Batch]:
     """Newest first."""
-    return [
-        each.batch
-        for each in list_batches(
-            connection, actor, Selection(period, machine, member_id, limit=limit), language
-        )
-    ]
+    found = list_batches(connection, actor, Selection(period, machine, member_id, limit=paging.end), language)
+    return [each.batch for each in paging.of(found)]
 
 
-@router.get("/detected-batches")
+@router.get("/detected-batches", dependencies=[IN_TURN])
 def detected(
     connection: Reading,
     actor: TheActor,
     service: TheService,
     machine: ChosenMachine,
-    first: date | None = None,
-    last: date | None = None,
+    paging: ThePaging,
+    first: Day | None = None,
+    last: Day | None = None,
 ) -> list[Detected]:
     """Work that nobody has claimed, newest first. By default that of the last 7 days."""
     last = last or day_of(service.clock(), actor.coop)
     check_year(last.year)
-    span_ms = Period(first or last - timedelta(6), last).span_ms(actor.coop)
-    return detected_batches(
-        connection, [machine] if machine else list_machines(connection, actor.coop), *span_ms
-    )
+    period = Period(first or last - timedelta(6), last)
+    if (period.last - period.first).days >= MOST_DAYS_DETECTED:
+        raise InputError(N_("Ask for at most {most} days at once."), most=MOST_DAYS_DETECTED)
+    machines = [machine] if machine else list_machines(connection, actor.coop)
+    return paging.of(detected_batches(connection, machines, *period.span_ms(actor.coop)))
 
 
 @router.get("/batches/{number}")
@@ -169,20 +177,21 @@ def batch_history(connection: Reading, actor: TheActor, language: TheLanguage, n
     return history_of(connection, actor, number, language)
 
 
-@router.post("/machines/{coop}/{machine}/batches")
+@router.post("/machines/{coop}/{machine}/batches", status_code=201)
 def book(
     service: TheService, actor: TheActor, installed: TheMachine, language: TheLanguage, key: Key, body: Typed
 ) -> Batch:
     """A batch typed in afterwards."""
     now_ms = service.clock()
-    when = When(body.start or body.day or day_of(now_ms, actor.coop), body.end)
+    start, end = body.times(actor.coop)
+    when = When(start or day_of(now_ms, actor.coop), end)
     with service.database.write() as connection:
         details = body.details(installed, trade_of(connection, actor.coop).weights)
         number = booking.book(connection, actor, installed, when, details, now_ms, key)
         return get_batch(connection, actor, number, language).batch
 
 
-@router.post("/machines/{coop}/{machine}/batches/start")
+@router.post("/machines/{coop}/{machine}/batches/start", status_code=201)
 def start(
     service: TheService, actor: TheActor, installed: TheMachine, language: TheLanguage, key: Key, body: Said
 ) -> Batch:
@@ -193,7 +202,7 @@ def start(
         return get_batch(connection, actor, number, language).batch
 
 
-@router.post("/machines/{coop}/{machine}/batches/claim")
+@router.post("/machines/{coop}/{machine}/batches/claim", status_code=201)
 def claim(
     service: TheService,
     actor: TheActor,
@@ -203,12 +212,10 @@ def claim(
     body: Claimed,
 ) -> Batch:
     """All the detected work from `start` to `end`, as one batch."""
-    first, last = (
-        to_ms(at if at.tzinfo else at.replace(tzinfo=actor.coop.zone)) for at in (body.start, body.end)
-    )
+    span_ms = time_of(body.start, actor.coop), time_of(body.end, actor.coop)
     with service.database.write() as connection:
         details = body.details(installed, trade_of(connection, actor.coop).weights)
-        number = booking.claim(connection, actor, installed, (first, last), details, service.clock(), key)
+        number = booking.claim(connection, actor, installed, span_ms, details, service.clock(), key)
         return get_batch(connection, actor, number, language).batch
 
 
@@ -232,7 +239,7 @@ def correct(
         kept = {name: value for name, value in body.amounts.items() if name not in cleared}
         said = body.model_copy(update={"amounts": kept}).details(before.machine, before.terms.weights)
         details = booking.amended(before, said, body.model_fields_set, cleared)
-        when = booking.moved(before, body.start or body.day, body.end)
+        when = booking.moved(before, *body.times(actor.coop))
         booking.correct(
             connection,
             actor,

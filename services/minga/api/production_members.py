@@ -1,18 +1,21 @@
 """Members, their lots and statements, and the cooperative's terms of trade."""
 
 from dataclasses import replace
-from datetime import date
 
-from fastapi import APIRouter
+from pydantic import Field
 
-from minga.accounts.trade import Fee, Trade, Weights, save_trade, set_fee, trade_of
-from minga.api.access import Reading, TheLanguage, TheMachine, TheService
-from minga.api.production import Body, TheActor, ThePeriod
+from minga.accounts.trade import Fee, Per, Trade, Unit, Weighed, Weights, save_trade, set_fee, trade_of
+from minga.api.access import IN_TURN, Reading, TheLanguage, TheMachine, TheService
+from minga.api.production import TheActor, ThePeriod
+from minga.api.routing import api_router
+from minga.api.values import Body, Day, Exact
+from minga.http_limits import check_batches
+from minga.production.batches import Selection
 from minga.production.lots import Harvest, Lot, change_lot, get_lot, list_lots, lot_for
 from minga.production.members import Member, get_member, list_members, save_member
 from minga.production.reports import Statement, Trace, statement_of, trace_of
 
-router = APIRouter(tags=["production"])
+router = api_router("production")
 
 
 class Person(Body):
@@ -23,18 +26,37 @@ class Person(Body):
     active: bool = True
 
 
-class NewLot(Body):
-    member_id: int
+class Harvested(Body):
     product: str
     place: str = ""
-    harvested: date | None = None
+    harvested: Day | None = None
+
+    @property
+    def harvest(self) -> Harvest:
+        return Harvest(self.product, self.place, self.harvested)
+
+
+class NewLot(Harvested):
+    member_id: int
+
+
+class Measures(Body):
+    unit: Unit
+    quintal_kg: Exact
+    arroba_kg: Exact
 
 
 class Customs(Body):
-    currency: str
-    weights: Weights
-    season_month: int = 1
+    currency: str = Field(examples=["PEN"])
+    weights: Measures
+    season_month: int = Field(default=1, ge=1, le=12)
     public_trace: bool = False
+
+
+class Charge(Body):
+    rate: Exact
+    per: Per
+    weighed: Weighed = "input"
 
 
 @router.get("/members")
@@ -42,7 +64,12 @@ def members(connection: Reading, actor: TheActor) -> list[Member]:
     return list_members(connection, actor.coop)
 
 
-@router.post("/members")
+@router.get("/members/{member_id}")
+def member(connection: Reading, actor: TheActor, member_id: int) -> Member:
+    return get_member(connection, actor, member_id)
+
+
+@router.post("/members", status_code=201)
 def add_member(service: TheService, actor: TheActor, body: Person) -> Member:
     with service.database.write() as connection:
         return save_member(connection, actor.coop, Member(0, **body.model_dump()))
@@ -56,10 +83,11 @@ def change_member(service: TheService, actor: TheActor, member_id: int, body: Pe
         )
 
 
-@router.get("/members/{member_id}/statement")
+@router.get("/members/{member_id}/statement", dependencies=[IN_TURN])
 def statement(
     connection: Reading, actor: TheActor, language: TheLanguage, period: ThePeriod, member_id: int
 ) -> Statement:
+    check_batches(connection, actor, Selection(period, member_id=member_id))
     return statement_of(connection, actor, member_id, period, language)
 
 
@@ -68,17 +96,22 @@ def lots(connection: Reading, actor: TheActor, member_id: int | None = None) -> 
     return list_lots(connection, actor, member_id)
 
 
-@router.post("/lots")
+@router.post("/lots", status_code=201)
 def add_lot(service: TheService, actor: TheActor, body: NewLot) -> Lot:
     """If the member already has a lot of this harvest, that is the answer."""
     with service.database.write() as connection:
-        return lot_for(connection, actor, body.member_id, Harvest(body.product, body.place, body.harvested))
+        return lot_for(connection, actor, body.member_id, body.harvest)
+
+
+@router.get("/lots/{code}")
+def lot(connection: Reading, actor: TheActor, code: str) -> Lot:
+    return get_lot(connection, actor, code)
 
 
 @router.put("/lots/{code}")
-def correct_lot(service: TheService, actor: TheActor, code: str, body: Harvest) -> Lot:
+def correct_lot(service: TheService, actor: TheActor, code: str, body: Harvested) -> Lot:
     with service.database.write() as connection:
-        return change_lot(connection, actor, code, body)
+        return change_lot(connection, actor, code, body.harvest)
 
 
 @router.get("/lots/{code}/trace")
@@ -94,26 +127,28 @@ def trade(connection: Reading, actor: TheActor) -> Trade:
 
 @router.put("/trade")
 def change_trade(service: TheService, actor: TheActor, body: Customs) -> Trade:
+    """Needs the role admin."""
     actor.caller.require("admin")
+    weights = Weights(**body.weights.model_dump())
     with service.database.write() as connection:
         save_trade(
-            connection, actor.coop, Trade(body.currency, body.weights, body.season_month, body.public_trace)
+            connection, actor.coop, Trade(body.currency, weights, body.season_month, body.public_trace)
         )
         return trade_of(connection, actor.coop)
 
 
 @router.put("/machines/{coop}/{machine}/fee")
-def change_fee(service: TheService, actor: TheActor, installed: TheMachine, body: Fee) -> Trade:
-    """For batches booked from now on."""
+def change_fee(service: TheService, actor: TheActor, installed: TheMachine, body: Charge) -> Trade:
+    """Needs the role admin. For batches booked from now on."""
     actor.caller.require("admin")
     with service.database.write() as connection:
-        set_fee(connection, installed, body)
+        set_fee(connection, installed, Fee(**body.model_dump()))
         return trade_of(connection, actor.coop)
 
 
-@router.delete("/machines/{coop}/{machine}/fee")
-def remove_fee(service: TheService, actor: TheActor, installed: TheMachine) -> Trade:
+@router.delete("/machines/{coop}/{machine}/fee", status_code=204)
+def remove_fee(service: TheService, actor: TheActor, installed: TheMachine) -> None:
+    """Needs the role admin."""
     actor.caller.require("admin")
     with service.database.write() as connection:
         set_fee(connection, installed, None)
-        return trade_of(connection, actor.coop)

@@ -4,20 +4,22 @@ import asyncio
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException, Request
+from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPBasic, HTTPBasicCredentials
 
 from minga.accounts.machines import Installed, authenticate_machine, get_machine
 from minga.api.access import Bearer, TheService, caller_of
+from minga.api.routing import api_router, refusals
+from minga.http_limits import RETRY_LATER, body_within
 from minga.ingest.messages import MAX_PAYLOAD_BYTES, Message
+from minga.ingest.pipeline import Pipeline
 
-router = APIRouter(tags=["telemetry"])
+router = api_router("telemetry")
 
-PATIENCE_S = 60
+PATIENCE_S, LOOK_AGAIN_S = 60, 0.25
 _EXAMPLE = {"time": "2026-05-28T14:05:00-05:00", "current_a": 5.7, "rpm": 49.6}
-_BODY = {
-    "requestBody": {"required": True, "content": {"application/json": {"schema": {}, "example": _EXAMPLE}}}
-}
+_SCHEMA = {"anyOf": [{"type": "object"}, {"type": "array", "items": {}}]}
+_BODY = {"required": True, "content": {"application/json": {"schema": _SCHEMA, "example": _EXAMPLE}}}
 
 
 @dataclass(frozen=True)
@@ -39,29 +41,49 @@ def _sender(
             return get_machine(connection, path, within=caller_of(connection, bearer).coop)
         installed = authenticate_machine(connection, basic.username, basic.password)
     if installed is None or installed.path != path:
-        raise HTTPException(401, "That is not this machine's username and password.")
+        raise HTTPException(
+            401, "That is not this machine's username and password.", {"WWW-Authenticate": "Basic"}
+        )
     return installed
 
 
-@router.post("/machines/{coop}/{machine}/telemetry", openapi_extra=_BODY)
+@router.post(
+    "/machines/{coop}/{machine}/telemetry",
+    openapi_extra={"requestBody": _BODY},
+    responses=refusals({429: "The machine is sending too much. Try again after `Retry-After` seconds."}),
+)
 async def telemetry(
     request: Request, service: TheService, sender: Annotated[Installed, Depends(_sender)]
 ) -> Receipt:
     """One reading or an array of them. Takes a token, or the machine's username and password."""
-    payload = bytearray()
-    async for piece in request.stream():
-        payload += piece
-        if len(payload) > MAX_PAYLOAD_BYTES:
-            raise HTTPException(
-                413, f"The body is over {MAX_PAYLOAD_BYTES} bytes. Send fewer readings at once."
-            )
-    if service.pipeline.trouble or service.pipeline.full:
-        raise HTTPException(503, service.pipeline.trouble or "The service is busy.", {"Retry-After": "10"})
-    message = Message(sender.topics.telemetry, bytes(payload), service.clock())
-    try:
-        await asyncio.wait_for(service.pipeline.committed(message), PATIENCE_S)
-    except TimeoutError:
-        raise HTTPException(503, "The readings are not stored yet. Send them again.") from None
+    sent = Request(request.scope, body_within(request, MAX_PAYLOAD_BYTES))
+    _check_room(service.pipeline)
+    message = Message(sender.topics.telemetry, await sent.body(), service.clock())
+    _check_room(service.pipeline)
+    await _commit(service.pipeline, message)
     if message.refusal:
         raise HTTPException(422, message.refusal)
     return Receipt(message.accepted, message.notes[:20])
+
+
+def _check_room(pipeline: Pipeline) -> None:
+    if pipeline.trouble or pipeline.full:
+        raise _not_stored(pipeline)
+
+
+async def _commit(pipeline: Pipeline, message: Message) -> None:
+    """The pipeline tries for as long as the disk is full. The sender is told as soon as it has to."""
+    committed = asyncio.ensure_future(pipeline.committed(message))
+    for _ in range(round(PATIENCE_S / LOOK_AGAIN_S)):
+        await asyncio.wait([committed], timeout=LOOK_AGAIN_S)
+        if committed.done():
+            return
+        if pipeline.trouble:
+            break
+    committed.cancel()
+    raise _not_stored(pipeline)
+
+
+def _not_stored(pipeline: Pipeline) -> HTTPException:
+    cause = pipeline.trouble or "the service is busy"
+    return HTTPException(503, f"The readings are not stored yet: {cause}. Send them again.", RETRY_LATER)

@@ -6,19 +6,25 @@ from typing import Annotated, Literal
 from fastapi import Depends, Request
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
 
 from minga.accounts.sessions import session_user
 from minga.accounts.tokens import Role
+from minga.design.loader import LARGEST_FILE_BYTES
 from minga.errors import ForbiddenError, InputError, NotFoundError
+from minga.http_limits import body_within
 from minga.i18n import N_
+from minga.sheets.reading import LARGEST_UPLOAD_BYTES
 from minga.web import csrf
 from minga.web.forms import Form, Upload
 from minga.web.navigation import ROLE_NAMES
 from minga.web.page import SESSION, VISIT, Page, SignInNeededError
 from minga.web.site import Site
 
-LARGEST_FORM_BYTES = 20_000_000
+LARGEST_FORM_BYTES = 3 * LARGEST_FILE_BYTES  # a machine file can be both uploaded and pasted
 LARGEST_PUBLIC_FORM_BYTES = 20_000
+MOST_FIELDS = 5000  # the form of fees has three for each machine
+MOST_FILES = 2
 
 
 def open_page(request: Request) -> Page:
@@ -34,6 +40,7 @@ def open_page(request: Request) -> Page:
 @dataclass(frozen=True)
 class Access:
     least: Role | Literal["public", "user"]
+    most_bytes: int = LARGEST_FORM_BYTES
 
     async def __call__(self, request: Request) -> Page:
         page: Page = await run_in_threadpool(open_page, request)
@@ -41,9 +48,7 @@ class Access:
         if self.least != "public" and page.visitor is None:
             raise SignInNeededError
         if request.method == "POST":
-            page.form = await _posted(
-                request, LARGEST_FORM_BYTES if page.visitor else LARGEST_PUBLIC_FORM_BYTES
-            )
+            page.form = await _posted(Request(request.scope, body_within(request, self.most_bytes)))
             foreign = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
             secret = page.csrf_secret
             if self.least == "public":  # its form was shown before signing in, perhaps in another tab
@@ -62,24 +67,34 @@ class Access:
         return page
 
 
-async def _posted(request: Request, most_bytes: int) -> Form:
-    length = request.headers.get("Content-Length", "")
-    if not length.isdecimal() or int(length) > most_bytes:
-        raise InputError(N_("That is too much to send at once. The limit is {kb} kB."), kb=most_bytes // 1000)
+async def _posted(request: Request) -> Form:
+    try:
+        posted = await request.form(
+            max_files=MOST_FILES, max_fields=MOST_FIELDS, max_part_size=LARGEST_UPLOAD_BYTES
+        )
+    except HTTPException:
+        raise InputError(
+            N_("The form is damaged, or has over {fields} fields or {files} files."),
+            fields=MOST_FIELDS,
+            files=MOST_FILES,
+        ) from None
     values: dict[str, list[str]] = {}
     uploads: dict[str, Upload] = {}
-    async with request.form(max_part_size=most_bytes) as posted:
+    try:
         for name, value in posted.multi_items():
             if not isinstance(value, UploadFile):
                 values.setdefault(name, []).append(value.replace("\r\n", "\n"))
             elif value.filename:
                 uploads[name] = Upload(value.filename, await value.read())
+    finally:
+        await posted.close()
     return Form(values, uploads)
 
 
-Public = Annotated[Page, Depends(Access("public"))]
+Public = Annotated[Page, Depends(Access("public", LARGEST_PUBLIC_FORM_BYTES))]
 SignedIn = Annotated[Page, Depends(Access("user"))]  # perhaps in no cooperative yet
 Member = Annotated[Page, Depends(Access("member"))]
 Operator = Annotated[Page, Depends(Access("operator"))]
+Uploader = Annotated[Page, Depends(Access("operator", LARGEST_UPLOAD_BYTES))]
 Technician = Annotated[Page, Depends(Access("technician"))]
 Admin = Annotated[Page, Depends(Access("admin"))]

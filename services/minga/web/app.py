@@ -68,6 +68,7 @@ def add_pages(app: FastAPI, service: Service, broker_url: str | None = None) -> 
         app.include_router(router)
     app.mount("/static", _VersionedFiles(directory=STATIC))
     app.add_exception_handler(404, not_found)
+    app.add_exception_handler(405, not_found)
     app.add_middleware(GZipMiddleware, compresslevel=6)
     setup.announce(service)
     return app

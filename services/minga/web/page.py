@@ -19,8 +19,10 @@ from minga.accounts.machines import Installed, get_machine
 from minga.accounts.tokens import Caller, Role
 from minga.accounts.users import Membership, User
 from minga.clock import DAY_MS, moment
+from minga.http_limits import Turns
 from minga.i18n import LANGUAGES, Language, Translator
 from minga.service import Service
+from minga.sheets import FORMATS, Sheet, export
 from minga.web import csrf
 from minga.web.figures import UNKNOWN, Figures
 from minga.web.forms import Form
@@ -126,6 +128,17 @@ class Page:
     def write(self) -> AbstractContextManager[Connection]:
         return self.service.database.write()
 
+    def turn(self) -> AbstractContextManager[None]:
+        """Around an import, an export or a report."""
+        turns: Turns = self.request.app.state.turns
+        return turns.take()
+
+    def download(self, sheet: Sheet) -> Response:
+        """In the format that the query names."""
+        kind = self.form.choice("format", FORMATS) if self.form.has("format") else "xlsx"
+        file = export(sheet, kind, self.zone, self.language)
+        return Response(file.content, media_type=file.media_type, headers=file.headers)
+
     def machine(self, connection: Connection) -> Installed:
         """The one that `{coop}` and `{machine}` in the route's path name."""
         named = self.request.path_params
@@ -136,6 +149,10 @@ class Page:
         if value is None:
             return UNKNOWN
         return self.translator.moment(moment(value) if isinstance(value, int) else value, self.zone)
+
+    def when_typed(self, value: datetime | int) -> str:
+        """The same, as a form's field or a query takes it."""
+        return f"{(moment(value) if isinstance(value, int) else value).astimezone(self.zone):%Y-%m-%dT%H:%M}"
 
     def ago(self, value: datetime | None) -> str:
         return UNKNOWN if value is None else self.figures.ago(moment(self.now_ms) - value)

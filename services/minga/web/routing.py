@@ -1,7 +1,7 @@
 """What happens around every page: security headers, and a refusal shown as a page."""
 
-import logging
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from typing import Any
 from urllib.parse import urlencode
 
@@ -9,17 +9,15 @@ from fastapi import APIRouter, Request, Response
 from fastapi.exception_handlers import http_exception_handler
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
-from sqlalchemy.exc import OperationalError
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from minga.accounts.users import any_user
-from minga.errors import ConflictError, ForbiddenError, InputError, NotFoundError
+from minga.errors import InputError, NotFoundError, UnavailableError
+from minga.http_limits import RETRY_LATER, outages_as_refusals
 from minga.i18n import N_
 from minga.web.access import open_page
 from minga.web.page import Page, SignInNeededError
-
-log = logging.getLogger(__name__)
 
 HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -28,7 +26,6 @@ HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
-_STATUS = ((NotFoundError, 404), (ConflictError, 409), (ForbiddenError, 403), (InputError, 422))
 _NO_PAGE = N_("This page does not exist.")
 
 
@@ -42,18 +39,15 @@ class PageRoute(APIRoute):
 
         async def guarded(request: Request) -> Response:
             try:
-                response = await handle(request)
-            except SignInNeededError:
-                response = await run_in_threadpool(_to_the_entrance, request.state.page)
+                with outages_as_refusals():
+                    try:
+                        response = await handle(request)
+                    except SignInNeededError:
+                        response = await run_in_threadpool(_to_the_entrance, request.state.page)
             except InputError as error:
-                response = _refusal(request.state.page, error)
+                response = _refusal(request, error)
             except (RequestValidationError, OverflowError):  # a path with no id in it, or too long a one
-                response = _refusal(request.state.page, NotFoundError(_NO_PAGE))
-            except OperationalError as error:
-                log.error("The database could not be used: %s", error.orig)
-                page = getattr(request.state, "page", None) or Page(request.app.state.site, request, None, 0)
-                trouble = N_("The server could not use its database. Its disk may be full. Try again later.")
-                response = _refusal(page, InputError(trouble), 503)
+                response = _refusal(request, NotFoundError(_NO_PAGE))
             response.headers.update(HEADERS)
             return response
 
@@ -65,15 +59,22 @@ async def not_found(request: Request, error: Exception) -> Response:
     assert isinstance(error, HTTPException)
     if request.url.path.startswith("/api/") or "text/html" not in request.headers.get("Accept", ""):
         return await http_exception_handler(request, error)
-    response = _refusal(await run_in_threadpool(open_page, request), NotFoundError(_NO_PAGE))
+    with suppress(UnavailableError), outages_as_refusals():
+        request.state.page = await run_in_threadpool(open_page, request)
+    response = _refusal(request, NotFoundError(_NO_PAGE))
     response.headers.update(HEADERS)
     return response
 
 
-def _refusal(page: Page, error: InputError, status: int | None = None) -> Response:
-    status = status or next(code for kind, code in _STATUS if isinstance(error, kind))
+def _refusal(request: Request, error: InputError) -> Response:
+    """Without the database, the visitor is not known."""
+    page: Page = getattr(request.state, "page", None) or Page(request.app.state.site, request, None, 0)
     page.form.errors.clear()
-    return page.render("refusal.html", status, code=status, reason=error.text(page.language))
+    status = error.http_status
+    response = page.render("refusal.html", status, code=status, reason=error.text(page.language))
+    if isinstance(error, UnavailableError):
+        response.headers.update(RETRY_LATER)
+    return response
 
 
 def _to_the_entrance(page: Page) -> Response:

@@ -1,7 +1,7 @@
 """A cooperative's alerts, and each one's page: what to do, what has been done, and the buttons."""
 
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import timedelta
 from urllib.parse import urlencode
 
 from fastapi import Response
@@ -76,7 +76,7 @@ def show_alert(page: Operator, alert_id: int) -> Response:
         people = _people(connection, page)
     end = min(alert.resolved or moment(page.now_ms), alert.opened + LONGEST_CHART)
     span = {"start": alert.opened - CHART_MARGIN, "end": max(end, alert.opened) + CHART_MARGIN}
-    query = urlencode({name: _for_a_field(page, at) for name, at in span.items()})
+    query = urlencode({name: page.when_typed(at) for name, at in span.items()})
     return page.render(
         "alerts/alert.html",
         alert=alert,
@@ -150,7 +150,3 @@ def _people(connection: Connection, page: Page) -> list[tuple[str, str]]:
 
 def _most_pressing(alert: AlertEntry) -> tuple[bool, bool, int]:
     return bool(alert.snoozed_until), bool(alert.explained_by), -SEVERITIES.index(alert.severity)
-
-
-def _for_a_field(page: Page, at: datetime) -> str:
-    return f"{at.astimezone(page.zone):%Y-%m-%dT%H:%M}"

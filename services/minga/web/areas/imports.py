@@ -1,6 +1,7 @@
 """Importing a file: send it, see what it would do, then follow its progress."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import get_args
 from urllib.parse import urlencode
 
@@ -8,7 +9,8 @@ from fastapi import Response
 from starlette.background import BackgroundTask
 
 from minga.accounts.trade import UNITS
-from minga.errors import InputError
+from minga.errors import InputError, UnavailableError
+from minga.http_limits import outages_as_refusals
 from minga.i18n import N_
 from minga.ingest.exports import import_export
 from minga.ingest.files import Imported, import_readings
@@ -19,8 +21,8 @@ from minga.production.columns import Loaded
 from minga.production.member_import import import_members
 from minga.production.uploads import Kind, Upload
 from minga.sheets.messages import FileError, in_words, translatable
-from minga.sheets.reading import Choices, as_file
-from minga.web.access import Operator
+from minga.sheets.reading import LARGEST_UPLOAD_BYTES, Choices, as_file
+from minga.web.access import Operator, Uploader
 from minga.web.batch_forms import actor_of, read_machine
 from minga.web.forms import FieldError
 from minga.web.page import Page
@@ -36,11 +38,11 @@ OPTIONS = ("machine", "day", "unit", "date_order", "decimal", "sheet", "map")
 
 @router.get("")
 def choose(page: Operator) -> Response:
-    return render(page, "production/import.html")
+    return render(page, "production/import.html", most_bytes=LARGEST_UPLOAD_BYTES)
 
 
 @router.post("")
-def send(page: Operator) -> Response:
+def send(page: Uploader) -> Response:
     form = page.form
     with form.checking(), page.write() as connection:
         kind: Kind = form.choice("kind", get_args(Kind))
@@ -66,7 +68,10 @@ def preview(page: Operator, upload_id: int) -> Response:
         return render(page, "production/importing.html", upload=upload)
     result, refusal = None, None
     try:
-        result = _run(page, upload, True, lambda share: None)
+        with page.turn():
+            result = _run(page, upload, True, lambda share: None)
+    except UnavailableError:
+        raise
     except FieldError as error:
         page.form.errors[error.name] = error
     except InputError as error:
@@ -94,14 +99,21 @@ def _import(page: Page, upload: Upload) -> None:
         with page.write() as connection:
             uploads.note_progress(connection, upload, progress, page.service.clock(), outcome)
 
-    try:
-        result = _run(page, upload, False, note)
-    except InputError as error:
-        note(None, _in_words(page, error))
-        return
+    # If not even the outcome can be written, the page offers the file again once it has stalled.
+    with suppress(UnavailableError), outages_as_refusals():
+        try:
+            with page.turn(), outages_as_refusals():
+                result = _run(page, upload, False, note)
+        except InputError as error:
+            note(None, _in_words(page, error))
+        else:
+            note(1, _summary(page, result))
+
+
+def _summary(page: Page, result: Loaded | Imported) -> str:
     new = result.readings if isinstance(result, Imported) else result.added + result.updated
     counts = {"new": page.figures.number(new), "rows": page.figures.number(result.rows)}
-    note(1, page.translator.gettext("Imported: {new} of {rows} rows. Nothing was added twice.", **counts))
+    return page.translator.gettext("Imported: {new} of {rows} rows. Nothing was added twice.", **counts)
 
 
 def _in_words(page: Page, error: InputError) -> str:

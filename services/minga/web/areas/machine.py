@@ -6,14 +6,13 @@ from datetime import datetime, timedelta
 from fastapi import Response
 from sqlalchemy import Connection
 
-from minga.clock import DAY_MS, moment, to_ms
+from minga.clock import DAY_MS, to_ms
 from minga.design.report import predict
 from minga.errors import InputError
 from minga.i18n import N_
 from minga.monitoring.history import history_of, runs_of
 from minga.monitoring.link import agent_troubles, link_status, rejects_of
 from minga.monitoring.tables import MACHINE_TABLES, Wanted, machine_sheet
-from minga.sheets import FORMATS, export
 from minga.store import derived
 from minga.store.chunks import AFTER_ALL, BEFORE_ALL, ROLLUP_MS
 from minga.web.access import Operator, Technician
@@ -98,12 +97,10 @@ def signals(page: Operator) -> Response:
         for signal in shown
         if (series := history.signals[signal.id]).times_ms
     ]
-
-    def typed(at_ms: int) -> str:
-        return _for_a_field(page, moment(at_ms))
-
     others = [signal for signal in known if signal not in shown]
-    return _tab(page, "signals", health, span=span, ranges=RANGES, charts=charts, others=others, typed=typed)
+    return _tab(
+        page, "signals", health, span=span, ranges=RANGES, charts=charts, others=others, typed=page.when_typed
+    )
 
 
 def _span(page: Page, health: Health) -> Span:
@@ -118,10 +115,6 @@ def _span(page: Page, health: Health) -> Span:
     preset = form.raw("range") if form.raw("range") in RANGES else "1d"
     end_ms = to_ms(health.status.last_seen or health.now) + 1
     return Span(end_ms - RANGES[preset][1], end_ms, preset)
-
-
-def _for_a_field(page: Page, time: datetime) -> str:
-    return f"{time.astimezone(page.zone):%Y-%m-%dT%H:%M}"
 
 
 @router.get("/parts")
@@ -163,7 +156,7 @@ def history(page: Operator) -> Response:
 
     def around(start: datetime, end: datetime) -> str:
         margin = timedelta(minutes=2)
-        first, last = _for_a_field(page, start - margin), _for_a_field(page, end + margin)
+        first, last = page.when_typed(start - margin), page.when_typed(end + margin)
         return f"/machines/{health.machine.path}/signals?start={first}&end={last}"
 
     return _tab(page, "history", health, runs=runs[:RUNS_SHOWN], older=older, around=around)
@@ -173,15 +166,11 @@ def history(page: Operator) -> Response:
 def export_table(page: Operator) -> Response:
     form = page.form
     table = form.choice("table", MACHINE_TABLES) if form.has("table") else "runs"
-    kind = form.choice("format", FORMATS) if form.has("format") else "xlsx"
     ends = (("start", BEFORE_ALL), ("end", AFTER_ALL))
     span = [form.whole(name, most=AFTER_ALL) if form.has(name) else default for name, default in ends]
-    with page.read() as connection:
-        sheet = machine_sheet(
-            connection, table, Wanted(page.machine(connection), page.translator, page.now_ms, *span)
-        )
-    file = export(sheet, kind, page.zone, page.language)
-    return Response(file.content, media_type=file.media_type, headers=file.headers)
+    with page.turn(), page.read() as connection:
+        wanted = Wanted(page.machine(connection), page.translator, page.now_ms, *span)
+        return page.download(machine_sheet(connection, table, wanted))
 
 
 @router.get("/design")

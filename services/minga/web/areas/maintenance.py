@@ -3,6 +3,7 @@
 from fastapi import Response
 
 from minga.accounts.machines import list_machines
+from minga.http_limits import MOST_RECORDS, check_records
 from minga.i18n import N_
 from minga.maintenance import feeds
 from minga.maintenance.log import Selection, get_work, work_log
@@ -11,7 +12,6 @@ from minga.maintenance.spares import spares_list
 from minga.maintenance.tables import spares_sheet, work_sheet
 from minga.maintenance.text import LONGEST_NOTE
 from minga.maintenance.work import void_work
-from minga.sheets import FORMATS, Sheet, export
 from minga.web.access import Operator, Technician
 from minga.web.page import Page
 from minga.web.routing import page_router
@@ -45,8 +45,11 @@ def history(page: Operator) -> Response:
         machines = list_machines(connection, page.coop)
         chosen = [each for each in machines if each.slug == form.raw("machine")] or machines
         if form.has("format"):
-            everything = work_log(connection, chosen, Selection(checklist=form.has("daily")), page.language)
-            return _download(page, work_sheet(everything, page.language))
+            with page.turn():
+                selection = Selection(checklist=form.has("daily"), limit=MOST_RECORDS + 1)
+                everything = work_log(connection, chosen, selection, page.language)
+                check_records(len(everything))
+                return page.download(work_sheet(everything, page.language))
         selection = Selection(checklist=form.has("daily"), limit=RECORDS_SHOWN + 1, offset=skipped)
         entries = work_log(connection, chosen, selection, page.language)
     return page.render(
@@ -86,7 +89,7 @@ def spares(page: Operator) -> Response:
             until = form.day("until") if form.has("until") else None
             listed = spares_list(connection, page.coop, machines, hours, until, page.now_ms, page.language)
     if listed and form.has("format"):
-        return _download(page, spares_sheet(listed, page.language))
+        return page.download(spares_sheet(listed, page.language))
     names = {each.path: each.title(page.language) for each in machines}
     return page.render("maintenance/spares.html", machines=machines, names=names, listed=listed)
 
@@ -116,8 +119,3 @@ def _calendar(page: Page, made: feeds.NewFeed | None) -> Response:
     with page.read() as connection:
         links = feeds.list_feeds(connection, page.caller)
     return page.render("maintenance/calendar.html", links=links, made=made)
-
-
-def _download(page: Page, sheet: Sheet) -> Response:
-    made = export(sheet, page.form.choice("format", FORMATS), page.zone, page.language)
-    return Response(made.content, headers=made.headers, media_type=made.media_type)

@@ -4,6 +4,7 @@ from fastapi import Response
 
 from minga.accounts.users import link_member, list_users
 from minga.errors import InputError
+from minga.http_limits import check_batches
 from minga.i18n import N_
 from minga.production import members as people
 from minga.production.batches import Selection, list_batches
@@ -57,10 +58,10 @@ def add_member(page: Operator) -> Response:
 
 @router.get(MEMBERS + "/{member_id}")
 def statement(page: Member, member_id: int) -> Response:
-    with page.read() as connection:
-        found = statement_of(
-            connection, actor_of(page), member_id, read_period(page, connection), page.language
-        )
+    with page.turn(), page.read() as connection:
+        actor, period = actor_of(page), read_period(page, connection)
+        check_batches(connection, actor, Selection(period, member_id=member_id))
+        found = statement_of(connection, actor, member_id, period, page.language)
     return render(page, "production/statement.html", statement=found, period=found.period)
 
 

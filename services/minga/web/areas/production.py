@@ -7,13 +7,13 @@ from fastapi import Response
 from sqlalchemy import Connection
 
 from minga.accounts.machines import list_machines
+from minga.http_limits import FURTHEST_OFFSET, check_batches, check_table
 from minga.i18n import N_
-from minga.production.batches import Selection, list_batches
+from minga.production.batches import Logged, Selection, list_batches
 from minga.production.downtime import LONGEST_MINUTES, REASONS, add_stop, list_stops, withdraw_stop
 from minga.production.members import list_members
-from minga.production.reports import counted, report_from
+from minga.production.reports import Report, counted, report_from
 from minga.production.tables import TABLES, table_of
-from minga.sheets import FORMATS, export
 from minga.web.access import Member, Operator
 from minga.web.batch_forms import actor_of, read_clock, read_machine, read_member, read_period
 from minga.web.drawing.curves import curves_of
@@ -43,7 +43,7 @@ def home(page: Member) -> Response:
 
 @router.get("/batches")
 def batches(page: Member) -> Response:
-    skipped = page.form.whole("after", most=10**6) if page.form.has("after") else 0
+    skipped = page.form.whole("after", most=FURTHEST_OFFSET) if page.form.has("after") else 0
     with page.read() as connection:
         selection = replace(_selection(page, connection), limit=skipped + A_PAGE + 1)
         found = list_batches(connection, actor_of(page), selection, page.language)[skipped:]
@@ -59,12 +59,17 @@ def batches(page: Member) -> Response:
     )
 
 
+def _report(page: Page) -> tuple[Report, list[Logged]]:
+    with page.turn(), page.read() as connection:
+        actor, period = actor_of(page), read_period(page, connection)
+        check_batches(connection, actor, Selection(period))
+        logged = counted(list_batches(connection, actor, Selection(period), page.language))
+        return report_from(connection, actor, period, logged, page.language), logged
+
+
 @router.get("/report")
 def report(page: Operator) -> Response:
-    with page.read() as connection:
-        actor, period = actor_of(page), read_period(page, connection)
-        logged = counted(list_batches(connection, actor, Selection(period), page.language))
-        found = report_from(connection, actor, period, logged, page.language)
+    found, logged = _report(page)
     paths = [each.totals.machine for each in found.machines]
     by_machine = {path: [each for each in logged if each.batch.machine == path] for path in paths}
     curves = {path: curves_of(own, page.figures) for path, own in by_machine.items()}
@@ -73,7 +78,7 @@ def report(page: Operator) -> Response:
         page,
         "production/report.html",
         report=found,
-        period=period,
+        period=found.period,
         curves=curves,
         doubtful=doubtful,
         reasons=REASONS,
@@ -82,18 +87,16 @@ def report(page: Operator) -> Response:
 
 @router.get("/downtime")
 def downtime(page: Operator) -> Response:
+    found, _ = _report(page)
     with page.read() as connection:
-        actor, period = actor_of(page), read_period(page, connection)
-        found = report_from(
-            connection,
-            actor,
-            period,
-            list_batches(connection, actor, Selection(period), page.language),
-            page.language,
-        )
-        stops = list_stops(connection, page.caller, period)
+        stops = list_stops(connection, page.caller, found.period)
     return render(
-        page, "production/downtime.html", report=found, period=period, stops=stops[:A_PAGE], reasons=REASONS
+        page,
+        "production/downtime.html",
+        report=found,
+        period=found.period,
+        stops=stops[:A_PAGE],
+        reasons=REASONS,
     )
 
 
@@ -139,11 +142,9 @@ def stickers(page: Operator) -> Response:
 def export_table(page: Member) -> Response:
     form = page.form
     name = form.choice("table", TABLES) if form.has("table") else "batches"
-    kind = form.choice("format", FORMATS) if form.has("format") else "xlsx"
-    with page.read() as connection:
-        selection = _selection(page, connection)
+    with page.turn(), page.read() as connection:
+        actor, selection = actor_of(page), _selection(page, connection)
         for mistake in form.errors.values():
             raise mistake
-        sheet = table_of(connection, actor_of(page), name, selection, page.translator)
-    file = export(sheet, kind, page.zone, page.language)
-    return Response(file.content, media_type=file.media_type, headers=file.headers)
+        check_table(connection, actor, name, selection)
+        return page.download(table_of(connection, actor, name, selection, page.translator))

@@ -93,6 +93,14 @@ document.addEventListener("change", (event) => {
   if (event.target.matches("[name=model][value=file]")) document.querySelector(".own-file").open = true;
 });
 
+// Said before the file is sent, which on a slow link would take an hour.
+document.addEventListener("change", ({ target }) => {
+  if (!target.matches("[data-most-bytes]")) return;
+  const tooLarge = target.files.length && target.files[0].size > Number(target.dataset.mostBytes);
+  target.setCustomValidity(tooLarge ? target.dataset.tooLarge : "");
+  if (tooLarge) target.reportValidity();
+});
+
 document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.classList.contains("sending")) return event.preventDefault();

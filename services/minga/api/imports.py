@@ -1,0 +1,72 @@
+"""Members, batches and readings from a file, which is the request's body."""
+
+from typing import Annotated
+
+from minga.accounts.trade import Unit
+from minga.api.access import IN_TURN, TECHNICIAN, TheLanguage, TheMachine, TheService
+from minga.api.files import TAKES_A_FILE, TheChoices, TheFile
+from minga.api.production import ChosenMachine, TheActor
+from minga.api.routing import api_router
+from minga.api.values import Day
+from minga.ingest.exports import import_export
+from minga.ingest.files import Imported, import_readings
+from minga.production.batch_import import import_batches
+from minga.production.batch_rows import Defaults
+from minga.production.columns import Loaded
+from minga.production.member_import import import_members
+from minga_edge.exports import is_export
+
+router = api_router("imports")
+
+Turn = Annotated[None, IN_TURN]  # after the file among the parameters, so that a slow upload holds none
+
+
+@router.post("/imports/members", openapi_extra=TAKES_A_FILE)
+def members_from_file(
+    service: TheService,
+    actor: TheActor,
+    language: TheLanguage,
+    choices: TheChoices,
+    file: TheFile,
+    _turn: Turn,
+    preview: bool = False,
+) -> Loaded:
+    """CSV or XLSX."""
+    return import_members(service.database, actor.caller, file, choices, preview=preview, language=language)
+
+
+@router.post("/imports/batches", openapi_extra=TAKES_A_FILE)
+def batches_from_file(
+    service: TheService,
+    actor: TheActor,
+    language: TheLanguage,
+    machine: ChosenMachine,
+    choices: TheChoices,
+    file: TheFile,
+    _turn: Turn,
+    day: Day | None = None,
+    unit: Unit | None = None,
+    preview: bool = False,
+) -> Loaded:
+    """CSV or XLSX. `machine`, `day` and `unit` stand for what the file does not say."""
+    defaults = Defaults(machine, day, unit or "")
+    return import_batches(
+        service.database, actor, file, choices, defaults, service.clock(), preview=preview, language=language
+    )
+
+
+@router.post("/machines/{coop}/{machine}/imports", openapi_extra=TAKES_A_FILE, dependencies=[TECHNICIAN])
+def readings_from_file(
+    service: TheService,
+    language: TheLanguage,
+    installed: TheMachine,
+    choices: TheChoices,
+    file: TheFile,
+    _turn: Turn,
+    preview: bool = False,
+) -> Imported:
+    """Needs the role technician. CSV, XLSX, or the file that `minga-edge export` writes."""
+    database, now_ms = service.database, service.clock()
+    if is_export(file):
+        return import_export(database, installed, file, now_ms, preview=preview, language=language)
+    return import_readings(database, installed, file, choices, now_ms, preview=preview, language=language)

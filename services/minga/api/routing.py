@@ -1,0 +1,113 @@
+"""What happens around every route of the API: a JSON body is checked, and a refusal has one shape."""
+
+import json
+from collections.abc import Callable, Coroutine, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.routing import APIRoute
+
+from minga.errors import InputError, UnavailableError
+from minga.http_limits import RETRY_LATER, body_within, outages_as_refusals
+
+LARGEST_JSON_BYTES = 100_000
+DEEPEST_JSON = 16
+MISTAKES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Refusal:
+    detail: str
+
+
+def refusals(meanings: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
+    """For a route's description."""
+    return {status: {"model": Refusal, "description": meaning} for status, meaning in meanings.items()}
+
+
+_OF_ANY_ROUTE = {
+    401: "The token is missing or revoked.",
+    403: "The token's role does not allow this.",
+    404: "It does not exist in the token's cooperative.",
+    422: "A value is wrong, or past a limit.",
+    503: "Try again after `Retry-After` seconds.",
+}
+_OF_A_CHANGE = {
+    409: "It conflicts with what is already recorded.",
+    413: "The body is too large.",
+    415: "The body is not marked as JSON.",
+}
+
+
+def api_router(tag: str, prefix: str = "") -> APIRouter:
+    return APIRouter(prefix=prefix, tags=[tag], route_class=ApiRoute)
+
+
+class ApiRoute(APIRoute):
+    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        usual = _OF_ANY_ROUTE if "GET" in options["methods"] else _OF_ANY_ROUTE | _OF_A_CHANGE
+        options["responses"] = refusals(usual) | (options.get("responses") or {})
+        super().__init__(path, endpoint, **options)
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def guarded(request: Request) -> Response:
+            try:
+                with outages_as_refusals():
+                    return await handle(await _with_json(request) if self.body_field else request)
+            except InputError as error:
+                headers = RETRY_LATER if isinstance(error, UnavailableError) else None
+                return JSONResponse({"detail": str(error)}, error.http_status, headers)
+            except RequestValidationError as error:
+                mistakes = map(_in_words, error.errors()[:MISTAKES_SHOWN])
+                return JSONResponse({"detail": "; ".join(mistakes)}, 422)
+
+        return guarded
+
+
+def _in_words(mistake: Mapping[str, Any]) -> str:
+    """What was sent is not quoted, as it may be a recipient's secret URL."""
+    steps = (str(step) for step in mistake["loc"])
+    where = ".".join(step if step.replace("-", "").replace("_", "").isalnum() else "?" for step in steps)
+    return f"{where}: {mistake['msg'].removeprefix('Value error, ')}"
+
+
+class _JsonRequest(Request):
+    async def json(self) -> Any:
+        if self.headers.get("Content-Type", "").partition(";")[0].strip().lower() != "application/json":
+            raise HTTPException(415, "Send the body with `Content-Type: application/json`.")
+        try:
+            document = json.loads(await self.body(), parse_float=_number)
+            _check_depth(document, DEEPEST_JSON)
+            json.dumps(document, ensure_ascii=False, allow_nan=False).encode()  # no NaN, no half a character
+        except RecursionError:
+            raise HTTPException(422, f"The body is nested more than {DEEPEST_JSON} deep.") from None
+        except ValueError as error:
+            raise HTTPException(422, f"The body is not valid JSON: {error}") from None
+        return document
+
+
+async def _with_json(request: Request) -> Request:
+    """FastAPI reads a body before it looks at the token, and would read one of any size."""
+    checked = _JsonRequest(request.scope, body_within(request, LARGEST_JSON_BYTES))
+    if await checked.body():
+        await checked.json()
+    return checked
+
+
+def _number(text: str) -> int | float:
+    """To JSON, 5.0 is a whole number."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
+def _check_depth(value: object, levels_left: int) -> None:
+    if isinstance(value, dict | list):
+        if not levels_left:
+            raise RecursionError
+        for inner in value.values() if isinstance(value, dict) else value:
+            _check_depth(inner, levels_left - 1)
