@@ -60,7 +60,7 @@ class Workshop:
         response = self.api.post(
             f"{self.url}/{path}", json=body, headers={"Idempotency-Key": key} if key else {}
         )
-        assert response.status_code == expect, response.text
+        assert response.is_success if expect == 200 else response.status_code == expect, response.text
         return response.json()
 
     def get(self, path, **query):

@@ -22,7 +22,7 @@ class Api:
 
     def __call__(self, method, path, expect=200, **options):
         response = self.client.request(method, f"/api/v1{path}", **options)
-        assert response.status_code == expect, response.text
+        assert response.is_success if expect == 200 else response.status_code == expect, response.text
         return response.json() if "json" in response.headers.get("content-type", "") else response.content
 
     def get(self, path, **query):

@@ -17,7 +17,7 @@ from minga.production.batch_rows import product_of
 from minga.production.booking import Details
 from minga.production.downtime import Reason, add_stop
 from minga.production.figures import Work
-from minga.production.ledger import Entry, Measured, Signature
+from minga.production.ledger import Draft, Entry, Measured, Signature
 from minga.production.lots import Harvest
 from minga.production.members import Actor, Member, save_member
 from minga.production.periods import day_of
@@ -78,14 +78,8 @@ def _book_machine(
             entry = booking.with_details(
                 connection, actor, machine, entry, Details(member.id, harvest, None, by_hand)
             )
-            ledger.add(
-                connection,
-                machine,
-                terms,
-                entry,
-                f"demo:{machine.id}:{start_ms}",
-                Signature(actor.caller.name, end_ms),
-            )
+            draft = Draft(machine.id, terms, entry, f"demo:{machine.id}:{start_ms}")
+            ledger.add(connection, actor.coop, [draft], Signature(actor.caller.name, end_ms))
         if chance.random() < 0.15:
             minutes, reason = chance.randrange(15, 120, 5), chance.choice(REASONS)
             add_stop(

@@ -163,5 +163,6 @@ class _Judge:
 
 def _last_done(connection: Connection, machine: Installed) -> dict[tuple[str, str], int]:
     step = work_steps.c.kind, work_steps.c.subject
-    query = select(*step, func.max(work.c.at_ms)).join(work).where(standing(machine)).group_by(*step)
+    counts = standing(machine) & work.c.kind.in_(("planned", "replacement", "already-used"))
+    query = select(*step, func.max(work.c.at_ms)).join(work).where(counts).group_by(*step)
     return {(kind, subject): at_ms for kind, subject, at_ms in connection.execute(query)}

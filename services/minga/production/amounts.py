@@ -33,6 +33,7 @@ _SPELLINGS = {
     "s": "s seg segundos seconds",
     "n": "n u und unid unidades units count",
 }
+_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _SIZES: dict[str, dict[str, Decimal]] = {
     "mass": {"g": Decimal("0.001"), "t": Decimal(1000)},
     "volume": {"l": Decimal(1), "ml": Decimal("0.001")},
@@ -44,8 +45,7 @@ _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
 
 
 def unit_named(text: str) -> str | None:
-    spelling = fold(text).rstrip(".")
-    return next((unit for unit, spellings in _SPELLINGS.items() if spelling in spellings.split()), None)
+    return _UNITS.get(fold(text).rstrip("."))
 
 
 def size_of(unit: str, kind: str, weights: Weights) -> Decimal:

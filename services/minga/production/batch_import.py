@@ -1,37 +1,47 @@
 """Batches from a spreadsheet. A row is known by what it says, so importing it again adds nothing."""
 
+import dataclasses
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
+from itertools import islice
 from pathlib import Path
 
 from msgspec.structs import replace
 from sqlalchemy import Connection
 
-from minga.accounts.machines import list_machines
-from minga.accounts.trade import Trade, trade_of
+from minga.accounts.cooperatives import Cooperative
+from minga.accounts.machines import Installed, list_machines
+from minga.accounts.trade import trade_of
 from minga.errors import InputError
 from minga.i18n import N_, Language, Translator
 from minga.production import amounts, ledger
 from minga.production.batch_rows import BatchRow, BatchSheet, Defaults
-from minga.production.booking import Details, dated, with_details
-from minga.production.columns import PROBLEMS_SHOWN, ROWS_A_COMMIT, Loaded, RowsError, note_problem
+from minga.production.booking import dated
+from minga.production.columns import PROBLEMS_SHOWN, Loaded, RowsError, noting_problem
 from minga.production.figures import Work, doubts_of
-from minga.production.ledger import Entry, Signature
-from minga.production.members import Actor, Member, Roster, checked, list_members, store_member
+from minga.production.ledger import Draft, Entry, Signature, Terms
+from minga.production.lots import Harvest, LotKey, add_lots, lots_after
+from minga.production.members import Actor, Member, Roster, add_members, checked, list_members
 from minga.production.periods import day_of
-from minga.sheets.messages import FileError, in_words, translatable
+from minga.sheets.messages import in_words, translatable
 from minga.sheets.reading import Choices
 from minga.store.database import Database
-from minga_edge.tables.rows import TableError, at_line, message_of
+from minga_edge.tables.rows import at_line
 
+ROWS_A_COMMIT = 200
 SAMPLE_ROWS = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class _Planned:
+    """A member who is still to be added has an id below zero."""
+
     line: int
-    row: BatchRow
+    machine: Installed
+    member: str  # as the row names them
+    harvest: Harvest | None
     entry: Entry
 
 
@@ -53,24 +63,19 @@ def import_batches(
     with database.read() as connection:
         trade, machines = trade_of(connection, actor.coop), list_machines(connection, actor.coop)
         roster = Roster(list_members(connection, actor.coop))
-        keys = ledger.keys_of(connection, actor.coop)
-        numbered = {
-            (str(b.number), b.machine_id, day_of(b.entry.start_ms, actor.coop))
-            for b in ledger.find(connection, actor.coop)
-        }
     if not machines:
         raise InputError(N_("Add a machine first."))
     with translatable(path.name):
         sheet = BatchSheet(path, choices, machines, defaults, trade.weights)
-    meanings = {
-        c.heading: f"{c.meaning} ({unit})" if (unit := sheet.unit_of(c)) else c.meaning
-        for c in sheet.grid.columns
-    }
+    meanings = {c.heading: f"{c.meaning} ({unit})" if unit else c.meaning for c, unit in sheet.units.items()}
     result = Loaded(preview, columns=meanings, ignored=sheet.grid.ignored)
-    planned, seen = [], Counter[str]()
+    exported = any(column.meaning == "number" for column in sheet.grid.columns)
+    numbered = _numbered(database, actor.coop) if exported else set()
+    planned: list[_Planned] = []
+    newcomers: list[Member] = []
     for line, cells in sheet.grid.data():
         result.rows += 1
-        try:
+        with noting_problem(result, line, language, hints):
             row = sheet.read(cells)
             entry = dated("imported", row.when, row.minutes, actor.coop, now_ms)
             if not row.counts or (row.number, row.machine.id, day_of(entry.start_ms, actor.coop)) in numbered:
@@ -78,37 +83,44 @@ def import_batches(
                 continue
             if not (row.amounts or row.minutes or entry.end_ms):
                 raise InputError(N_("Fill in at least one amount or the time worked."))
-            member_id = _member(row, roster, result)
-        except TableError as error:
-            note_problem(result, line, message_of(error), language, hints)
-        except InputError as error:
-            note_problem(
-                result, line, error.cause if isinstance(error, FileError) else error, language, hints
+            member_id = _member(row, roster, newcomers)
+            entry = replace(
+                entry, member_id=member_id, minutes=row.minutes, amounts=row.amounts, note=row.note
             )
-        else:
-            entry = replace(entry, member_id=member_id, minutes=row.minutes, amounts=row.amounts)
-            planned.append(_Planned(line, row, entry))
-            if _key(row, entry, seen) in keys:
-                result.repeated += 1
-            else:
+            planned.append(_Planned(line, row.machine, row.member or row.code, row.harvest, entry))
+    result.new_members = [member.label for member in newcomers]
+    parts = [planned[first : first + ROWS_A_COMMIT] for first in range(0, len(planned), ROWS_A_COMMIT)]
+    terms = {machine.id: ledger.terms_of(trade, machine) for machine in machines}
+    seen = Counter[str]()
+    with database.read() as connection:
+        for part in parts:
+            for each in _not_yet_booked(connection, actor.coop, part, seen).values():
                 result.added += 1
-                _describe(planned[-1], trade, result, Translator(language))
-    if not preview:
-        if result.problems:
-            raise RowsError(result.problems)
-        result.added, seen = 0, Counter()
-        for first in range(0, len(planned), ROWS_A_COMMIT):
-            with database.write() as connection:
-                result.added += _store(
-                    connection, actor, planned[first : first + ROWS_A_COMMIT], trade, seen, now_ms
-                )
-            on_progress(min((first + ROWS_A_COMMIT) / len(planned), 1))
-        result.repeated = result.rows - result.added
+                _describe(each, terms[each.machine.id], result, Translator(language))
+    result.repeated += len(planned) - result.added
+    if preview:
+        return result
+    if result.problems:
+        raise RowsError(result.problems)
+    writer, result.added = _Writer(actor.coop, terms, Signature(actor.caller.name, now_ms)), 0
+    with database.write() as connection:
+        writer.admit(connection, newcomers)
+    for done, part in enumerate(parts, 1):
+        with database.write() as connection:
+            result.added += writer.store(connection, part)
+        on_progress(done / len(parts))
+    result.repeated = result.rows - result.added
     return result
 
 
-def _member(row: BatchRow, roster: Roster, result: Loaded) -> int | None:
-    """One that is still to be added has an id below zero."""
+def _numbered(database: Database, coop: Cooperative) -> set[tuple[str, int, date]]:
+    """What tells that a row of an export is a batch of this log, whatever has become of it since."""
+    with database.read() as connection:
+        starts = ledger.starts_of(connection, coop)
+    return {(str(number), machine_id, day_of(start_ms, coop)) for number, machine_id, start_ms in starts}
+
+
+def _member(row: BatchRow, roster: Roster, newcomers: list[Member]) -> int | None:
     if not (row.member or row.code):
         if row.harvest and (row.harvest.place or row.harvest.harvested):
             raise InputError(N_("It names a plot or a harvest date, but no member."))
@@ -117,28 +129,35 @@ def _member(row: BatchRow, roster: Roster, result: Loaded) -> int | None:
     if member is None:
         if not any(map(str.isalpha, row.member)):
             raise InputError(N_("There is no member {member}."), member=row.member or row.code)
-        member = checked(Member(-len(result.new_members) - 1, row.member, row.code))
+        member = checked(Member(-len(newcomers) - 1, row.member, row.code))
         roster.add(member)
-        result.new_members.append(member.label)
+        newcomers.append(member)
     return member.id
 
 
-def _key(row: BatchRow, entry: Entry, seen: Counter[str]) -> str:
-    """Rows that say the same are separate batches, told apart by their order."""
-    said = sorted((name, f"{value:.2f}") for name, value in row.amounts.items())
-    what = repr((row.machine.id, entry.member_id, entry.start_ms, row.minutes and f"{row.minutes:.2f}", said))
-    seen[what] += 1
-    return ledger.request_key("import", what, seen[what])
+def _not_yet_booked(
+    connection: Connection, coop: Cooperative, planned: Sequence[_Planned], seen: Counter[str]
+) -> dict[str, _Planned]:
+    """By their keys. Rows that say the same are separate batches, told apart by their order."""
+    keyed = {}
+    for each in planned:
+        entry = each.entry
+        said = sorted((name, f"{value:.2f}") for name, value in entry.amounts.items())
+        minutes = entry.minutes and f"{entry.minutes:.2f}"
+        what = repr((each.machine.id, entry.member_id, entry.start_ms, minutes, said))
+        seen[what] += 1
+        keyed[ledger.request_key("import", what, seen[what])] = each
+    booked = ledger.keys_among(connection, coop, list(keyed))
+    return {key: each for key, each in keyed.items() if key not in booked}
 
 
-def _describe(planned: _Planned, trade: Trade, result: Loaded, reader: Translator) -> None:
-    row, records = planned.row, planned.row.machine.design.recorded
-    work = Work(records, planned.entry, None, ledger.terms_of(trade, row.machine))
-    for doubt in doubts_of(work, reader):
-        if len(result.doubts) < PROBLEMS_SHOWN:
-            result.doubts.append(in_words(at_line(planned.line, doubt), reader.language))
+def _describe(planned: _Planned, terms: Terms, result: Loaded, reader: Translator) -> None:
+    records = planned.machine.design.recorded
+    work = Work(records, planned.entry, None, terms)
+    for doubt in islice(doubts_of(work, reader), PROBLEMS_SHOWN - len(result.doubts)):
+        result.doubts.append(in_words(at_line(planned.line, doubt), reader.language))
     if len(result.sample) < SAMPLE_ROWS:
-        parts = [reader.day(day_of(planned.entry.start_ms, row.machine.coop)), row.member or row.code]
+        parts = [reader.day(day_of(planned.entry.start_ms, planned.machine.coop)), planned.member]
         for name, value in work.amounts.items():
             amount = records.amounts[name]
             number = reader.number(float(value), 0 if value == round(value) else 2)
@@ -148,27 +167,61 @@ def _describe(planned: _Planned, trade: Trade, result: Loaded, reader: Translato
         result.sample.append(" · ".join(filter(None, parts)))
 
 
-def _store(
-    connection: Connection,
-    actor: Actor,
-    planned: list[_Planned],
-    trade: Trade,
-    seen: Counter[str],
-    now_ms: int,
-) -> int:
-    """Members and keys are looked up again here, since another import may be running."""
-    roster, added = Roster(list_members(connection, actor.coop)), 0
-    for each in planned:
-        row, member = each.row, None
-        if each.entry.member_id and (member := roster.find(row.member, row.code)) is None:
-            member = store_member(connection, actor.coop, Member(0, row.member, row.code))
-            roster.add(member)
-        member_id = member.id if member else None
-        key = _key(row, replace(each.entry, member_id=member_id), seen)
-        if ledger.with_key(connection, actor.coop, key) is None:
-            details = Details(member_id, row.harvest if member else None, row.minutes, row.amounts, row.note)
-            entry = with_details(connection, actor, row.machine, each.entry, details)
-            terms, signature = ledger.terms_of(trade, row.machine), Signature(actor.caller.name, now_ms)
-            ledger.add(connection, row.machine, terms, entry, key, signature)
-            added += 1
-    return added
+class _Writer:
+    """Members, lots and keys are looked up again as it writes, since another import may be running."""
+
+    def __init__(self, coop: Cooperative, terms: dict[int, Terms], signature: Signature) -> None:
+        self._coop, self._terms, self._signature = coop, terms, signature
+        self._seen = Counter[str]()
+        self._member_ids: dict[int | None, int] = {}  # by the ids below zero
+        self._lot_ids: dict[LotKey, int] = {}
+        self._last_lot_id = 0
+
+    def admit(self, connection: Connection, newcomers: Sequence[Member]) -> None:
+        roster = Roster(list_members(connection, self._coop))
+        self._member_ids = {m.id: found.id for m in newcomers if (found := roster.find(m.name, m.code))}
+        new = [member for member in newcomers if member.id not in self._member_ids]
+        added = add_members(connection, self._coop, new)
+        self._member_ids.update(zip((member.id for member in new), added, strict=True))
+
+    def store(self, connection: Connection, planned: Sequence[_Planned]) -> int:
+        """Returns how many were new."""
+        new = _not_yet_booked(connection, self._coop, [*map(self._with_member, planned)], self._seen)
+        harvests = {
+            key: (each.entry.member_id, each.harvest)
+            for key, each in new.items()
+            if each.entry.member_id and each.harvest
+        }
+        lot_ids = dict(zip(harvests, self._lots_for(connection, [*harvests.values()]), strict=True))
+        drafts = [
+            Draft(
+                each.machine.id,
+                self._terms[each.machine.id],
+                replace(each.entry, lot_id=lot_ids.get(key)),
+                key,
+            )
+            for key, each in new.items()
+        ]
+        return len(ledger.add(connection, self._coop, drafts, self._signature))
+
+    def _with_member(self, planned: _Planned) -> _Planned:
+        member_id = self._member_ids.get(planned.entry.member_id, planned.entry.member_id)
+        return dataclasses.replace(planned, entry=replace(planned.entry, member_id=member_id))
+
+    def _lots_for(self, connection: Connection, harvests: Sequence[tuple[int, Harvest]]) -> list[int]:
+        """A lot's id for each member's harvest. Those that have none get one."""
+        keys = [harvest.key(member_id) for member_id, harvest in harvests]
+        missing: dict[LotKey, tuple[int, Harvest]] = {}
+        if keys:
+            self._read_new_lots(connection)
+        for key, pair in zip(keys, harvests, strict=True):
+            if key not in self._lot_ids:
+                missing.setdefault(key, pair)
+        if add_lots(connection, self._coop, missing.values()):
+            self._read_new_lots(connection)
+        return [self._lot_ids[key] for key in keys]
+
+    def _read_new_lots(self, connection: Connection) -> None:
+        for lot in lots_after(connection, self._coop, self._last_lot_id):
+            self._lot_ids[lot.harvest.key(lot.member_id)] = lot.id
+            self._last_lot_id = max(self._last_lot_id, lot.id)

@@ -1,5 +1,6 @@
 """The rows of a spreadsheet of batches, read and checked."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -46,6 +47,7 @@ _HEADINGS = {
     "output": "output, out, salida, peso de salida, peso final",
 }
 _WORKED_OUT = (N_("Fee"), N_("Currency"), N_("To check"))
+_TIMES = ("date", "start", "end", "harvested")
 _FIELDS = set(_HEADINGS) - {"input", "output"}
 
 
@@ -67,7 +69,6 @@ class BatchRow:
     harvest: Harvest | None
     minutes: Decimal | None
     amounts: dict[str, Decimal]
-    label: str
     note: str
     number: str  # its number in the log, in a file that Minga exported
     counts: bool  # it was neither void nor in progress there
@@ -99,6 +100,16 @@ class BatchSheet:
     ) -> None:
         self._machines, self._defaults, self._weights = machines, defaults, weights
         self._spellings = {machine.id: _spellings(machine) for machine in machines}
+        self._by_name: dict[str, set[Installed]] = defaultdict(set)
+        for machine in machines:
+            for language in LANGUAGES:
+                self._by_name[fold(machine.title(language))].add(machine)
+        self._by_name |= {name: {machine} for machine in machines for name in (machine.slug, machine.path)}
+        self._idle_states = {
+            squash(Translator(each).gettext(STATES[state]))
+            for each in LANGUAGES
+            for state in ("void", "open")
+        }
         names = {text: text for spellings in self._spellings.values() for text in spellings}
         for language in LANGUAGES:
             reader = Translator(language)
@@ -124,7 +135,8 @@ class BatchSheet:
             raise InputError(
                 N_("{file} has no column of machines. Say which machine it is of."), file=path.name
             )
-        dates = [c.index for c in grid.columns if c.meaning in ("date", "start", "end", "harvested")]
+        self.units = {column: self._unit_of(column) for column in grid.columns}
+        dates = [c.index for c in grid.columns if c.meaning in _TIMES]
         cells = ((line, row[index]) for line, row in grid.data() for index in dates if index < len(row))
         self._times = TimeParser(choices.date_order or detect_date_order(cells), serials=True)
         numeric = [c.index for c in grid.columns if c.meaning == "minutes" or c.meaning not in _FIELDS]
@@ -134,7 +146,7 @@ class BatchSheet:
             else detect_decimals(grid.data(), numeric, grid.delimiter)
         )
 
-    def unit_of(self, column: Column) -> str:
+    def _unit_of(self, column: Column) -> str:
         """The unit in which a column's bare numbers are read."""
         kinds = (
             m.design.recorded.amounts[name].kind
@@ -156,7 +168,7 @@ class BatchSheet:
             cells.items(), key=lambda item: (item[0].meaning != "date", item[0].meaning == "end")
         ):
             try:
-                if column.meaning in ("date", "start", "end", "harvested"):
+                if column.meaning in _TIMES:
                     times[column.meaning] = self._time(cell, times.get("date") or times.get("start"), machine)
                 elif column.meaning == "minutes":
                     minutes = self._number(column, cell, "time", column.unit) or None
@@ -179,11 +191,6 @@ class BatchSheet:
             )
         label = next((f"{c.heading} {cell}" for c, cell in cells.items() if c.meaning == "label"), "")
         note = tidy(". ".join(filter(None, (label, text.get("note")))), LONGEST_NOTE)
-        idle = {
-            squash(Translator(each).gettext(STATES[state]))
-            for each in LANGUAGES
-            for state in ("void", "open")
-        }
         return BatchRow(
             machine,
             self._when(times, is_clock(text.get("end", ""))),
@@ -192,10 +199,9 @@ class BatchSheet:
             harvest,
             minutes,
             found,
-            fold(text.get("label", "")),
             note,
             text.get("number", ""),
-            squash(text.get("state", "")) not in idle,
+            squash(text.get("state", "")) not in self._idle_states,
         )
 
     def _by_content(self, column: Column) -> Column:
@@ -213,17 +219,15 @@ class BatchSheet:
             if self._defaults.machine is None and len(self._machines) > 1:
                 raise InputError(N_("The machine is missing."))
             return self._defaults.machine or self._machines[0]
-        by_id = [each for each in self._machines if fold(named) in (each.slug, each.path)]
-        by_name = [each for each in self._machines if fold(named) in (fold(each.title(x)) for x in LANGUAGES)]
-        if len(found := by_id or by_name) != 1:
+        if len(found := self._by_name.get(fold(named), set())) != 1:
             raise unknown(named, (each.slug for each in self._machines))
-        return found[0]
+        return next(iter(found))
 
     def _amount(self, machine: Installed, column: Column, cell: str) -> tuple[str, Decimal]:
         name = self._spellings[machine.id].get(column.meaning)
         if name is None:
             raise InputError(N_("{machine} does not record this."), machine=machine.path)
-        records, unit = machine.design.recorded, self.unit_of(column)
+        records, unit = machine.design.recorded, self.units[column]
         if records.amounts[name].kind == "mass":
             if amounts.unit_named(unit) == "%" or cell.endswith("%"):
                 name, unit = name + amounts.SHARE, "%"

@@ -14,10 +14,10 @@ from minga.i18n import N_, Language, Translator
 from minga.production import ledger
 from minga.production.figures import Figure, Work, doubts_of, figures_of
 from minga.production.ledger import BatchState, Booked, Entry, Measured, Source, Terms
-from minga.production.lots import Lot, list_lots
-from minga.production.members import Actor, get_member, list_members
+from minga.production.lots import Lot, lots_by_id
+from minga.production.members import Actor, get_member, names_by_id
 from minga.production.periods import Period, day_of
-from minga.production.sensing import Sensed
+from minga.production.sensing import Sensed, live_measures
 from minga.store.schema.production import batches
 
 
@@ -93,7 +93,7 @@ def machine_of(connection: Connection, actor: Actor, booked: Booked) -> Installe
 
 
 def get_batch(connection: Connection, actor: Actor, number: int, language: Language) -> Logged:
-    return _Reader(connection, actor, language).current([get_booked(connection, actor, number)])[0]
+    return _current(connection, actor, [get_booked(connection, actor, number)], language)[0]
 
 
 def list_batches(
@@ -113,17 +113,19 @@ def list_batches(
     if selection.lot:
         conditions.append(c.lot_id == selection.lot.id)
     booked = ledger.find(connection, actor.coop, *conditions, limit=selection.limit)
-    return _Reader(connection, actor, language).current(booked)
+    return _current(connection, actor, booked, language)
 
 
 def history_of(connection: Connection, actor: Actor, number: int, language: Language) -> list[Revision]:
     """Each revision as it stood when it was made, oldest first. A member sees those that were theirs."""
-    booked, reader = get_booked(connection, actor, number), _Reader(connection, actor, language)
+    booked = get_booked(connection, actor, number)
+    revisions = ledger.revisions(connection, booked)
+    reader = _Reader(connection, actor, [entry for _, entry in revisions], language)
     return [
         Revision(
             moment(by.at_ms), by.author, by.reason, reader.read(booked, revision, entry, entry.measured).batch
         )
-        for revision, (by, entry) in enumerate(ledger.revisions(connection, booked), 1)
+        for revision, (by, entry) in enumerate(revisions, 1)
         if actor.sees(entry.member_id)
     ]
 
@@ -133,31 +135,32 @@ def sensed_now(connection: Connection, machine: Installed, booked: Booked) -> Me
     return Sensed(connection, machine, *window).of(booked) if window else None
 
 
+def _current(
+    connection: Connection, actor: Actor, booked: Sequence[Booked], language: Language
+) -> list[Logged]:
+    reader = _Reader(connection, actor, [each.entry for each in booked], language)
+    by_machine: dict[int, list[Booked]] = {}
+    for each in booked:
+        by_machine.setdefault(each.machine_id, []).append(each)
+    live: dict[int, Measured | None] = {}
+    for machine_id, own in by_machine.items():
+        live.update(live_measures(connection, reader.machines[machine_id], own))
+    return [reader.read(b, b.revision, b.entry, live.get(b.id) or b.entry.measured) for b in booked]
+
+
 class _Reader:
-    def __init__(self, connection: Connection, actor: Actor, language: Language) -> None:
-        self._connection, self._translator = connection, Translator(language)
-        self._machines = {machine.id: machine for machine in list_machines(connection, actor.coop)}
-        self._members = {member.id: member.name for member in list_members(connection, actor.coop)}
-        self._lots = {lot.id: lot for lot in list_lots(connection, actor)}
+    """It has the members and lots of the entries given."""
 
-    def current(self, booked: Sequence[Booked]) -> list[Logged]:
-        windows: dict[int, list[int]] = {}
-        for each in booked:
-            if each.entry.follows and each.entry.window:
-                windows.setdefault(each.machine_id, []).extend(each.entry.window)
-        sensed = {
-            machine_id: Sensed(self._connection, self._machines[machine_id], min(times), max(times))
-            for machine_id, times in windows.items()
-        }
-
-        def measured(each: Booked) -> Measured | None:
-            live = sensed[each.machine_id].of(each) if each.entry.follows and each.entry.window else None
-            return live or each.entry.measured
-
-        return [self.read(each, each.revision, each.entry, measured(each)) for each in booked]
+    def __init__(
+        self, connection: Connection, actor: Actor, entries: Sequence[Entry], language: Language
+    ) -> None:
+        self._translator = Translator(language)
+        self.machines = {machine.id: machine for machine in list_machines(connection, actor.coop)}
+        self._members = names_by_id(connection, {entry.member_id for entry in entries if entry.member_id})
+        self._lots = lots_by_id(connection, {entry.lot_id for entry in entries if entry.lot_id})
 
     def read(self, booked: Booked, revision: int, entry: Entry, measured: Measured | None) -> Logged:
-        machine, lot = self._machines[booked.machine_id], self._lots.get(entry.lot_id or 0)
+        machine, lot = self.machines[booked.machine_id], self._lots.get(entry.lot_id or 0)
         work = Work(machine.design.recorded, entry, measured, booked.terms)
         batch = Batch(
             number=booked.number,

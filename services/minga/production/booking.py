@@ -21,7 +21,7 @@ from minga.errors import ConflictError, InputError
 from minga.i18n import N_
 from minga.production import amounts, ledger
 from minga.production.batches import Logged, get_booked, machine_of, sensed_now
-from minga.production.ledger import LONGEST_MS, LONGEST_OPEN_MS, Booked, Entry, Signature, Source
+from minga.production.ledger import LONGEST_MS, LONGEST_OPEN_MS, Booked, Draft, Entry, Signature, Source
 from minga.production.lots import Harvest, get_lot, lot_for
 from minga.production.members import Actor, get_member, tidy
 from minga.production.periods import check_year, midnight_ms
@@ -200,7 +200,7 @@ def amended(before: Logged, said: Details, changed: Collection[str], cleared: Co
     }
     lot: str | Harvest | None = batch.lot
     if before.lot and member_id != batch.member_id:
-        lot = Harvest(before.lot.product, before.lot.place, before.lot.harvested) if member_id else None
+        lot = before.lot.harvest if member_id else None
     return Details(
         member_id,
         said.lot if "lot" in changed else lot,
@@ -291,8 +291,8 @@ def _add(
         return before.number
     entry = with_details(connection, actor, machine, make(), details)
     terms = ledger.terms_of(trade_of(connection, actor.coop), machine)
-    signature = Signature(actor.caller.name, now_ms)
-    return ledger.add(connection, machine, terms, entry, key or secrets.token_hex(16), signature)
+    draft = Draft(machine.id, terms, entry, key or secrets.token_hex(16))
+    return ledger.add(connection, actor.coop, [draft], Signature(actor.caller.name, now_ms))[0]
 
 
 def _to_change(

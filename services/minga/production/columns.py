@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -11,7 +12,7 @@ from minga.design.mistakes import unknown
 from minga.errors import InputError
 from minga.i18n import N_, Language
 from minga.production.amounts import unit_named
-from minga.sheets.messages import in_words
+from minga.sheets.messages import FileError, in_words, translatable
 from minga.sheets.reading import Choices, open_table
 from minga_edge.signals import MISSING, fold
 from minga_edge.tables.header import filled, is_value
@@ -22,19 +23,7 @@ from minga_edge.tables.rows import Exact, Message, Row, at_line, quoted
 IGNORE = "ignore"
 MOST_ROWS = 50_000
 PROBLEMS_SHOWN = 50
-ROWS_A_COMMIT = 200
-_TOTALS = {
-    "total",
-    "totales",
-    "totals",
-    "subtotal",
-    "suma",
-    "sum",
-    "all",
-    "promedio",
-    "average",
-    "totalgeneral",
-}
+_TOTALS = re.compile("total(es|s|general)?|subtotal|suma?|all|promedio|average")
 _UNIT_LAST = re.compile(
     r"(.*?)[\s,]*[(\[]([^()\[\]]*)[)\]]|(.*?)(?:\s+[ei]n\s+|[\s,_/]+|(?=[%@]))([^\s,_/]+)"
 )
@@ -76,7 +65,7 @@ class RowsError(InputError):
 
 
 def squash(text: str) -> str:
-    return "".join(char for char in fold(text.replace("º", "").replace("°", "")) if char.isalnum())
+    return "".join(filter(str.isalnum, fold(text.replace("º", "").replace("°", ""))))
 
 
 def meaning_of(heading: str, names: Mapping[str, str]) -> tuple[str | None, str]:
@@ -144,7 +133,7 @@ class Grid:
             if (
                 cells != self._header
                 and first
-                and squash(first) not in _TOTALS
+                and not _TOTALS.fullmatch(squash(first))
                 and (others or first[0] != "#")
             ):
                 yield line, cells
@@ -191,6 +180,13 @@ def refuse_twins(columns: list[Column]) -> None:
             )
 
 
-def note_problem(result: Loaded, line: int, cause: object, language: Language, hints: bool) -> None:
-    if len(result.problems) < PROBLEMS_SHOWN:
-        result.problems.append(in_words(at_line(line, Message("{cause}", cause=cause)), language, hints))
+@contextmanager
+def noting_problem(result: Loaded, line: int, language: Language, hints: bool) -> Iterator[None]:
+    """A mistake in a row is noted, and the next row is read."""
+    try:
+        with translatable():
+            yield
+    except InputError as error:
+        if len(result.problems) < PROBLEMS_SHOWN:
+            cause = Message("{cause}", cause=error.cause if isinstance(error, FileError) else error)
+            result.problems.append(in_words(at_line(line, cause), language, hints))

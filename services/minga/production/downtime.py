@@ -1,6 +1,7 @@
 """Stops with their reasons, and overall equipment effectiveness over working time."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -31,6 +32,7 @@ REASONS: dict[Reason, str] = {
     "planned": N_("Break or planned stop"),
 }
 LONGEST_MINUTES = 24 * 60
+_LONGEST_MS = LONGEST_MINUTES * 60_000
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,11 @@ def add_stop(
     if start_ms > now_ms + DAY_MS:
         raise InputError(N_("That date has not come yet."))
     c = downtime.c
-    during = c.machine_id == machine.id, c.start_ms < end_ms, c.end_ms > start_ms
+    during = (
+        c.machine_id == machine.id,
+        c.start_ms.between(start_ms - _LONGEST_MS, end_ms - 1),
+        c.end_ms > start_ms,
+    )
     if not _stops(connection, caller, *during):
         row = {"start_ms": start_ms, "end_ms": end_ms, "reason": reason, "note": tidy(note, 500)}
         connection.execute(insert(downtime).values(machine_id=machine.id, author=caller.name, **row))
@@ -133,13 +139,14 @@ def _stops(connection: Connection, caller: Caller, *conditions: ColumnElement[bo
 
 def effectiveness(machine: Installed, works: Sequence[Work], stops: Sequence[Stop]) -> Effectiveness | None:
     """Working time is the batches, start to end, and the unplanned stops outside them: never the calendar."""
-    spans = [(*stop.span_ms, stop.reason == "planned") for stop in stops]
+    spans = sorted((*stop.span_ms, stop.reason == "planned") for stop in stops)
     working_ms = sum(end - start for start, end, planned in spans if not planned) + 0.0
     timed = [(work, float(work.ms)) for work in works if work.ms]
     runs = []
     for work, run_ms in timed:
         first, last = work.entry.window or (0, 0)
-        stopped_ms = sum(max(min(end, last) - max(start, first), 0) for start, end, _ in spans)
+        near = spans[bisect_left(spans, (first - _LONGEST_MS,)) : bisect_left(spans, (last,))]
+        stopped_ms = sum(max(min(end, last) - max(start, first), 0) for start, end, _ in near)
         available_ms = max(last - first - stopped_ms, 0)
         if run_ms == last - first:  # by the clock alone, so its stops are still in it
             run_ms = available_ms

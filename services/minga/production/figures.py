@@ -45,7 +45,7 @@ class Work:
         self.energy_kwh = self.measured.energy_wh / 1000 or None
 
     def kg(self, side: Side) -> Decimal | None:
-        known = [self.amounts[name] for name in self.records.with_role(side) if name in self.amounts]
+        known = [kg for name, kg in self.amounts.items() if self.records.amounts[name].role == side]
         return sum(known, Decimal(0)) if known else None
 
     @property

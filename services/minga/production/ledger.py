@@ -1,13 +1,14 @@
 """Batches as people entered them. Every change is a new revision, and the earlier ones are kept."""
 
 import hashlib
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
 import msgspec
 from msgspec import Struct, field
-from sqlalchemy import ColumnElement, Connection, func, insert, select, update
+from sqlalchemy import BigInteger, ColumnElement, Connection, func, insert, literal, select, update
 
 from minga.accounts.cooperatives import Cooperative
 from minga.accounts.machines import Installed
@@ -74,6 +75,16 @@ class Booked:
 
 
 @dataclass(frozen=True)
+class Draft:
+    """A batch to be added. `key` identifies the request that makes it."""
+
+    machine_id: int
+    terms: Terms
+    entry: Entry
+    key: str
+
+
+@dataclass(frozen=True)
 class Signature:
     """Who made a revision, when and why."""
 
@@ -116,21 +127,32 @@ def with_key(connection: Connection, coop: Cooperative, key: str) -> Booked | No
     return next(iter(find(connection, coop, batches.c.request_key == key)), None)
 
 
-def keys_of(connection: Connection, coop: Cooperative) -> set[str]:
-    return set(connection.scalars(select(batches.c.request_key).where(batches.c.coop_id == coop.id)))
+def keys_among(connection: Connection, coop: Cooperative, keys: Collection[str]) -> set[str]:
+    """Those that have already booked a batch."""
+    c = batches.c
+    return set(connection.scalars(select(c.request_key).where(c.coop_id == coop.id, c.request_key.in_(keys))))
 
 
-def add(
-    connection: Connection, machine: Installed, terms: Terms, entry: Entry, key: str, signature: Signature
-) -> int:
-    """The new batch's number."""
-    last = connection.scalar(select(func.max(batches.c.number)).where(batches.c.coop_id == machine.coop.id))
-    number = (last or 0) + 1
-    fixed = {"coop_id": machine.coop.id, "number": number, "machine_id": machine.id, "request_key": key}
-    values = fixed | _columns(entry, terms, 1)
-    batch_id = connection.execute(insert(batches).returning(batches.c.id), values).scalar_one()
-    _keep(connection, batch_id, 1, entry, signature)
-    return int(number)
+def starts_of(connection: Connection, coop: Cooperative) -> list[tuple[int, int, int]]:
+    """The number, machine and start of every batch."""
+    c = batches.c
+    query = select(c.number, c.machine_id, c.start_ms).where(c.coop_id == coop.id)
+    return [(number, machine_id, start_ms) for number, machine_id, start_ms in connection.execute(query)]
+
+
+def add(connection: Connection, coop: Cooperative, drafts: Sequence[Draft], signature: Signature) -> range:
+    """The new batches' numbers."""
+    c = batches.c
+    last = connection.scalar(select(func.max(c.number)).where(c.coop_id == coop.id)) or 0
+    rows = [
+        {"coop_id": coop.id, "number": number, "machine_id": draft.machine_id, "request_key": draft.key}
+        | _columns(draft.entry, draft.terms, 1)
+        for number, draft in enumerate(drafts, last + 1)
+    ]
+    if rows:
+        connection.execute(insert(batches), rows)
+        _keep(connection, (c.coop_id == coop.id) & (c.number > last), signature)
+    return range(last + 1, last + 1 + len(rows))
 
 
 def revise(connection: Connection, booked: Booked, entry: Entry, signature: Signature) -> None:
@@ -138,7 +160,7 @@ def revise(connection: Connection, booked: Booked, entry: Entry, signature: Sign
     if entry != booked.entry:
         values = _columns(entry, booked.terms, booked.revision + 1)
         connection.execute(update(batches).where(batches.c.id == booked.id), values)
-        _keep(connection, booked.id, booked.revision + 1, entry, signature)
+        _keep(connection, batches.c.id == booked.id, signature)
 
 
 def revisions(connection: Connection, booked: Booked) -> list[tuple[Signature, Entry]]:
@@ -156,9 +178,12 @@ def _columns(entry: Entry, terms: Terms, revision: int) -> dict[str, object]:
     return searched | {"revision": revision, "terms": _json(terms), "entry": _json(entry)}
 
 
-def _keep(connection: Connection, batch_id: int, revision: int, entry: Entry, signature: Signature) -> None:
-    values = {"batch_id": batch_id, "revision": revision, "entry": _json(entry)}
-    connection.execute(insert(batch_revisions), values | vars(signature))
+def _keep(connection: Connection, which: ColumnElement[bool], by: Signature) -> None:
+    """Copy batches as they now are into their history."""
+    c, signed = batches.c, (literal(by.author), literal(by.at_ms, BigInteger), literal(by.reason))
+    latest = select(c.id, c.revision, c.entry, *signed).where(which)
+    names = ["batch_id", "revision", "entry", "author", "at_ms", "reason"]
+    connection.execute(insert(batch_revisions).from_select(names, latest))
 
 
 def _json(value: Struct) -> str:

@@ -1,10 +1,11 @@
 """Lots: one member's harvest of one product, from one apiary or plot, on one day."""
 
 import secrets
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import date
 
-from sqlalchemy import ColumnElement, Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, insert, select, update
 
 from minga.accounts.cooperatives import Cooperative
 from minga.errors import InputError, NotFoundError
@@ -15,12 +16,18 @@ from minga_edge.signals import fold
 
 _LETTERS = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"  # none that looks like another
 
+LotKey = tuple[int, str, str, date | None]
+
 
 @dataclass(frozen=True)
 class Harvest:
     product: str
     place: str = ""
     harvested: date | None = None
+
+    def key(self, member_id: int) -> LotKey:
+        """What makes two of a member's harvests the same."""
+        return member_id, fold(self.product), fold(self.place), self.harvested
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,10 @@ class Lot:
     product: str
     place: str
     harvested: date | None
+
+    @property
+    def harvest(self) -> Harvest:
+        return Harvest(self.product, self.place, self.harvested)
 
 
 def _lots(connection: Connection, *conditions: ColumnElement[bool]) -> list[Lot]:
@@ -44,9 +55,19 @@ def _lots(connection: Connection, *conditions: ColumnElement[bool]) -> list[Lot]
 def list_lots(connection: Connection, actor: Actor, member_id: int | None = None) -> list[Lot]:
     """Newest first."""
     whose = [] if member_id is None else [lots.c.member_id == get_member(connection, actor, member_id).id]
-    return [
-        lot for lot in _lots(connection, lots.c.coop_id == actor.coop.id, *whose) if actor.sees(lot.member_id)
-    ]
+    if not actor.caller.may("operator"):
+        whose.append(lots.c.member_id == (actor.member_id or 0))
+    return _lots(connection, lots.c.coop_id == actor.coop.id, *whose)
+
+
+def lots_by_id(connection: Connection, ids: Collection[int]) -> dict[int, Lot]:
+    wanted = lots.c.id.in_(bindparam("ids", list(ids), literal_execute=True))  # there may be any number
+    return {lot.id: lot for lot in _lots(connection, wanted)}
+
+
+def lots_after(connection: Connection, coop: Cooperative, lot_id: int) -> list[Lot]:
+    # Not a plain comparison of coop_id, for which SQLite would go through all the cooperative's lots.
+    return _lots(connection, lots.c.coop_id + 0 == coop.id, lots.c.id > lot_id)
 
 
 def find_lot(connection: Connection, coop: Cooperative, code: str) -> Lot | None:
@@ -63,15 +84,23 @@ def get_lot(connection: Connection, actor: Actor, code: str) -> Lot:
 def lot_for(connection: Connection, actor: Actor, member_id: int, harvest: Harvest) -> Lot:
     """The member's lot of this harvest, added if they have none."""
     harvest = checked_harvest(harvest)
-    wanted = fold(harvest.product), fold(harvest.place), harvest.harvested
     for lot in list_lots(connection, actor, member_id):
-        if (fold(lot.product), fold(lot.place), lot.harvested) == wanted:
+        if lot.harvest.key(member_id) == harvest.key(member_id):
             return lot
-    code = "-".join("".join(secrets.choice(_LETTERS) for _ in range(4)) for _ in range(3))
-    connection.execute(
-        insert(lots), {"coop_id": actor.coop.id, "member_id": member_id, "code": code, **vars(harvest)}
-    )
+    [code] = add_lots(connection, actor.coop, [(member_id, harvest)])
     return get_lot(connection, actor, code)
+
+
+def add_lots(connection: Connection, coop: Cooperative, new: Iterable[tuple[int, Harvest]]) -> list[str]:
+    """For members' checked harvests that have no lot. Returns the codes."""
+    coded = {"-".join("".join(secrets.choice(_LETTERS) for _ in range(4)) for _ in range(3)): n for n in new}
+    rows = [
+        {"coop_id": coop.id, "member_id": member_id, "code": code, **vars(harvest)}
+        for code, (member_id, harvest) in coded.items()
+    ]
+    if rows:
+        connection.execute(insert(lots), rows)
+    return list(coded)
 
 
 def change_lot(connection: Connection, actor: Actor, code: str, harvest: Harvest) -> Lot:

@@ -1,18 +1,16 @@
 """Members from a spreadsheet. Those already known are filled in, and never added twice."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 from minga.accounts.tokens import Caller
 from minga.errors import InputError
 from minga.i18n import N_, Language
-from minga.production.columns import Grid, Loaded, RowsError, note_problem, refuse_twins, squash
-from minga.production.members import Member, Roster, checked, list_members, store_member
+from minga.production.columns import Grid, Loaded, RowsError, noting_problem, refuse_twins, squash
+from minga.production.members import Member, Roster, add_members, change_members, checked, list_members
 from minga.sheets.messages import translatable
 from minga.sheets.reading import Choices
 from minga.store.database import Database
-from minga_edge.tables.rows import TableError, message_of
 
 MEMBER = (
     "member, socio, socia, socio a, nombre, nombres, name, full name, nombre completo, nombres y apellidos, "
@@ -57,18 +55,11 @@ def import_members(
         members, roster = dict(known), Roster(known.values())
         for line, row in grid.data():
             result.rows += 1
-            try:
-                member = _merged({c.meaning: cell for c, cell in grid.cells(row).items()}, roster, members)
-            except TableError as error:
-                note_problem(result, line, message_of(error), language, hints)
-            except InputError as error:
-                note_problem(result, line, error, language, hints)
-            else:
-                before, members[member.id] = members.get(member.id), member
-                if before is None:
-                    roster.add(member)
-                elif before.code != member.code:
-                    roster = Roster(members.values())
+            with noting_problem(result, line, language, hints):
+                cells = {column.meaning: cell for column, cell in grid.cells(row).items()}
+                member = _merged(cells, roster, len(members))
+                members[member.id] = member
+                roster.add(member)
         changed = [member for member in members.values() if member != known.get(member.id)]
         result.new_members = [member.label for member in changed if member.id < 0]
         result.added, result.updated = len(result.new_members), len(changed) - len(result.new_members)
@@ -78,17 +69,16 @@ def import_members(
             return result
         if result.problems:
             raise RowsError(result.problems)
-        for done, member in enumerate(changed, 1):
-            store_member(connection, caller.coop, replace(member, id=max(member.id, 0)))
-            on_progress(done / len(changed))
+        change_members(connection, caller.coop, [member for member in changed if member.id > 0])
+        add_members(connection, caller.coop, [member for member in changed if member.id < 0])
+    on_progress(1)
     return result
 
 
-def _merged(cells: dict[str, str], roster: Roster, members: dict[int, Member]) -> Member:
+def _merged(cells: dict[str, str], roster: Roster, count: int) -> Member:
     """A row laid over the member that it names. A new one has an id below zero."""
     name = " ".join(cells[part] for part in ("name", "surname", "second-surname") if part in cells)
-    found = roster.find(name, cells.get("code", ""))
-    member = members[found.id] if found else Member(-len(members) - 1, name)
+    member = roster.find(name, cells.get("code", "")) or Member(-count - 1, name)
     active = _ANSWERS.get(squash(cells["active"])) if "active" in cells else member.active
     if active is None:
         raise InputError(N_("Write yes or no, not “{text}”."), text=cells["active"][:40])

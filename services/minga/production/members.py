@@ -1,10 +1,11 @@
 """A cooperative's members, and who may see whose production."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
 
 from minga.accounts.cooperatives import Cooperative
 from minga.accounts.tokens import Caller
@@ -30,6 +31,9 @@ class Member:
         return f"{self.name} ({self.code})" if self.code else self.name
 
 
+_ALL = select(*(members.c[name] for name in Member.__dataclass_fields__))
+
+
 @dataclass(frozen=True)
 class Actor:
     """A caller, and the member that they are. One with the role `member` has only their own production."""
@@ -50,14 +54,20 @@ class Roster:
 
     def __init__(self, listed: Iterable[Member]) -> None:
         self._by_code: dict[str, Member] = {}
-        self._by_name: dict[str, list[Member]] = {}
+        self._by_name: dict[str, dict[int, Member]] = defaultdict(dict)
+        self._without_code: dict[str, dict[int, Member]] = defaultdict(dict)
         for member in listed:
             self.add(member)
 
     def add(self, member: Member) -> None:
+        """A new one, or a known one with the same name and perhaps a first code."""
+        name = fold(member.name)
+        self._by_name[name][member.id] = member
         if member.code:
             self._by_code[_code_key(member.code)] = member
-        self._by_name.setdefault(fold(member.name), []).append(member)
+            self._without_code[name].pop(member.id, None)
+        else:
+            self._without_code[name][member.id] = member
 
     def find(self, name: str, code: str = "") -> Member | None:
         """A name alone may also be a code. With a new code, a namesake who has none is the same person."""
@@ -65,10 +75,10 @@ class Roster:
             if code and name and set(fold(name).split()).isdisjoint(fold(member.name).split()):
                 raise ConflictError(N_("The code {code} belongs to {name}."), code=code, name=member.name)
             return member
-        found = [member for member in self._by_name.get(fold(name), ()) if not (code and member.code)]
+        found = (self._without_code if code else self._by_name).get(fold(name), {})
         if len(found) > 1:
             raise InputError(N_("Several members are named {name}. Give the member's code."), name=name)
-        return next(iter(found), None)
+        return next(iter(found.values()), None)
 
 
 def _code_key(code: str) -> str:
@@ -77,9 +87,9 @@ def _code_key(code: str) -> str:
 
 def tidy(text: str, longest: int = 120) -> str:
     """One line of what a person typed."""
-    line = "".join(
-        char for char in " ".join(unicodedata.normalize("NFC", text).split()) if char.isprintable()
-    )
+    line = " ".join(unicodedata.normalize("NFC", text).split())
+    if not line.isprintable():
+        line = " ".join("".join(filter(str.isprintable, line)).split())
     if len(line) > longest:
         raise InputError(N_("Use at most {most} characters."), most=longest)
     return line
@@ -93,14 +103,19 @@ def checked(member: Member) -> Member:
 
 
 def list_members(connection: Connection, coop: Cooperative) -> list[Member]:
-    columns = (members.c[name] for name in Member.__dataclass_fields__)
-    rows = connection.execute(select(*columns).where(members.c.coop_id == coop.id))
+    rows = connection.execute(_ALL.where(members.c.coop_id == coop.id))
     return sorted((Member(*row) for row in rows), key=lambda member: (fold(member.name), member.id))
 
 
+def names_by_id(connection: Connection, ids: Collection[int]) -> dict[int, str]:
+    wanted = members.c.id.in_(bindparam("ids", list(ids), literal_execute=True))  # there may be any number
+    return {
+        row.id: row.name for row in connection.execute(select(members.c.id, members.c.name).where(wanted))
+    }
+
+
 def get_member(connection: Connection, actor: Actor, member_id: int) -> Member:
-    columns = (members.c[name] for name in Member.__dataclass_fields__)
-    query = select(*columns).where(members.c.coop_id == actor.coop.id, members.c.id == member_id)
+    query = _ALL.where(members.c.coop_id == actor.coop.id, members.c.id == member_id)
     row = connection.execute(query).first() if 0 < member_id < 2**31 else None
     if row is None or not actor.sees(member_id):
         raise NotFoundError(N_("There is no member {member}."), member=member_id)
@@ -127,15 +142,27 @@ def save_member(connection: Connection, coop: Cooperative, member: Member) -> Me
                 N_("{name} is already a member. For two people of one name, give each a code."),
                 name=other.name,
             )
-    return store_member(connection, coop, member)
-
-
-def store_member(connection: Connection, coop: Cooperative, member: Member) -> Member:
-    """For a member already checked against the others."""
-    values = {name: value for name, value in vars(member).items() if name != "id"}
     if member.id:
-        ours = (members.c.id == member.id) & (members.c.coop_id == coop.id)
-        connection.execute(update(members).where(ours).values(**values))
+        change_members(connection, coop, [member])
         return member
-    added = insert(members).returning(members.c.id)
-    return replace(member, id=connection.execute(added, values | {"coop_id": coop.id}).scalar_one())
+    return replace(member, id=add_members(connection, coop, [member])[0])
+
+
+def add_members(connection: Connection, coop: Cooperative, new: Sequence[Member]) -> list[int]:
+    """For members already checked against the others. Returns their new ids."""
+    if not new:
+        return []
+    connection.execute(insert(members), [_row(coop, member) for member in new])
+    latest = select(members.c.id).where(members.c.coop_id == coop.id).order_by(members.c.id.desc())
+    return sorted(connection.scalars(latest.limit(len(new))))
+
+
+def change_members(connection: Connection, coop: Cooperative, changed: Sequence[Member]) -> None:
+    """For members already checked against the others."""
+    if changed:
+        ours = (members.c.id == bindparam("member")) & (members.c.coop_id == coop.id)
+        connection.execute(update(members).where(ours), [_row(coop, m) | {"member": m.id} for m in changed])
+
+
+def _row(coop: Cooperative, member: Member) -> dict[str, object]:
+    return {name: value for name, value in vars(member).items() if name != "id"} | {"coop_id": coop.id}

@@ -1,9 +1,11 @@
 """A member's statement, the cooperative's report, and a lot's trace. Void batches count for nothing."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from typing import TypeVar
 
 from sqlalchemy import Connection
 
@@ -21,6 +23,9 @@ from minga.production.lots import find_lot
 from minga.production.members import Actor, Member, get_member
 from minga.production.periods import Period
 from minga_edge.signals import fold
+
+T = TypeVar("T")
+K = TypeVar("K")
 
 
 @dataclass(frozen=True)
@@ -122,10 +127,15 @@ def totals_of(machine: Installed, logged: Sequence[Logged], language: Language) 
     )
 
 
+def _grouped(items: Iterable[T], key: Callable[[T], K]) -> defaultdict[K, list[T]]:
+    groups: defaultdict[K, list[T]] = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups
+
+
 def by_machine(logged: Sequence[Logged], language: Language) -> list[Totals]:
-    groups: dict[str, list[Logged]] = {}
-    for each in counted(logged):
-        groups.setdefault(each.batch.machine, []).append(each)
+    groups = _grouped(logged, lambda each: each.batch.machine)
     return [totals_of(group[0].machine, group, language) for _, group in sorted(groups.items())]
 
 
@@ -139,11 +149,9 @@ def statement_of(
     )
 
 
-def machine_report(
-    machine: Installed, logged: Sequence[Logged], stops: Sequence[Stop], language: Language
+def _machine_report(
+    machine: Installed, own: Sequence[Logged], stops: Sequence[Stop], language: Language
 ) -> MachineReport:
-    own = [each for each in counted(logged) if each.machine.id == machine.id]
-    stops = [stop for stop in stops if stop.machine == machine.path]
     minutes = {reason: sum(stop.minutes for stop in stops if stop.reason == reason) for reason in REASONS}
     return MachineReport(
         totals_of(machine, own, language),
@@ -163,20 +171,21 @@ def report_from(
 ) -> Report:
     actor.caller.require("operator")
     logged = counted(logged)
-    stops = list_stops(connection, actor.caller, period)
+    stops = _grouped(list_stops(connection, actor.caller, period), lambda stop: stop.machine)
+    worked = _grouped(logged, lambda each: each.batch.machine)
     machines = [
-        machine_report(each, logged, stops, language) for each in list_machines(connection, actor.coop)
+        _machine_report(each, worked[each.path], stops[each.path], language)
+        for each in list_machines(connection, actor.coop)
+        if worked[each.path] or stops[each.path]
     ]
-    groups: dict[int | None, list[Logged]] = {}
-    for each in sorted(logged, key=lambda each: (each.batch.member is None, fold(each.batch.member or ""))):
-        groups.setdefault(each.batch.member_id, []).append(each)
+    by_name = sorted(logged, key=lambda each: (each.batch.member is None, fold(each.batch.member or "")))
+    groups = _grouped(by_name, lambda each: each.batch.member_id)
     members = [
         MemberReport(member_id, group[0].batch.member, totals)
         for member_id, group in groups.items()
         for totals in by_machine(group, language)
     ]
-    used = [each for each in machines if each.totals.batches or each.stopped_minutes]
-    return Report(period, len(logged), fees_of(logged), used, members)
+    return Report(period, len(logged), fees_of(logged), machines, members)
 
 
 def trace_of(connection: Connection, code: str, language: Language, actor: Actor | None = None) -> Trace:
@@ -189,9 +198,8 @@ def trace_of(connection: Connection, code: str, language: Language, actor: Actor
             actor and actor.coop.id == coop.id and actor.sees(lot.member_id)
         ):
             reader = Actor(Caller(coop, "operator", ""))
-            days: dict[tuple[date, int], list[Logged]] = {}
-            for each in counted(list_batches(connection, reader, Selection(lot=lot), language))[::-1]:
-                days.setdefault((each.batch.day, each.machine.id), []).append(each)
+            logged = counted(list_batches(connection, reader, Selection(lot=lot), language))[::-1]
+            days = _grouped(logged, lambda each: (each.batch.day, each.machine.id))
             steps = [_step(group, language) for group in days.values()]
             return Trace(lot.code, coop.name, lot.product, lot.harvested, steps)
     raise NotFoundError(N_("There is no public trace of lot {code}."), code=code)

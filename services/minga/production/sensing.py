@@ -6,7 +6,7 @@ at most one owner, so nothing is counted twice.
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -17,7 +17,7 @@ from sqlalchemy import Connection
 from minga.accounts.machines import Installed
 from minga.analysis.state import Slice
 from minga.analysis.totals import HOUR_MS
-from minga.clock import moment
+from minga.clock import DAY_MS, moment
 from minga.production import ledger
 from minga.production.amounts import plain
 from minga.production.ledger import Booked, Measured
@@ -26,6 +26,8 @@ from minga.store import derived, slices
 CRUMB_SLICES = 3  # this few, left over beside a batch, are its own: the tap came a little late or early
 JOG_MS = 30_000  # a shorter run that moved nothing is no batch
 LEAST_AMOUNT = 0.05  # less is a scale's noise
+READ_ACROSS_MS = 4 * DAY_MS  # a gap between batches that is cheaper to read through than to ask again
+READ_AT_ONCE_MS = 31 * DAY_MS
 
 
 @dataclass(frozen=True)
@@ -126,21 +128,43 @@ class Sensed:
 
     def _groups(self) -> list[list[int]]:
         """Consecutive slices of one detection and one owner."""
-        rows = range(len(self._slices))
-        return [list(group) for _, group in groupby(rows, self._part)]
+        parts = self._parts()
+        return [list(group) for _, group in groupby(range(len(parts)), parts.__getitem__)]
 
-    def _part(self, row: int) -> tuple[int, int | None]:
-        return self._slices[row].batch_ms, self._owners[row]
+    def _parts(self) -> list[tuple[int, int | None]]:
+        return [(piece.batch_ms, owner) for piece, owner in zip(self._slices, self._owners, strict=True)]
 
     def _sweep_crumbs(self) -> None:
-        sizes = Counter(map(self._part, range(len(self._slices))))
+        parts = self._parts()
+        sizes = Counter(parts)
         for rows in self._groups():
-            batch_ms, owner = self._part(rows[0])
+            batch_ms, owner = parts[rows[0]]
             if owner or len(rows) > CRUMB_SLICES:
                 continue
-            beside = [self._part(row) for row in (rows[0] - 1, rows[-1] + 1) if 0 <= row < len(self._slices)]
+            beside = [parts[row] for row in (rows[0] - 1, rows[-1] + 1) if 0 <= row < len(parts)]
             if takers := [part[1] for part in beside if part[0] == batch_ms and sizes[part] > len(rows)]:
                 self._owners[rows[0] : rows[-1] + 1] = [takers[0]] * len(rows)
+
+
+def live_measures(
+    connection: Connection, machine: Installed, booked: Sequence[Booked]
+) -> Iterator[tuple[int, Measured | None]]:
+    """By id, for those of a machine's batches that follow its readings. Only times near them are read."""
+    stretches: list[list[Booked]] = []
+    spans: list[tuple[int, int]] = []
+    for each in sorted(booked, key=lambda each: each.entry.start_ms):
+        if not (each.entry.follows and each.entry.window):
+            continue
+        start_ms, end_ms = each.entry.window
+        if spans and start_ms <= min(spans[-1][1] + READ_ACROSS_MS, spans[-1][0] + READ_AT_ONCE_MS):
+            stretches[-1].append(each)
+            spans[-1] = spans[-1][0], max(spans[-1][1], end_ms)
+        else:
+            stretches.append([each])
+            spans.append((start_ms, end_ms))
+    for stretch, span_ms in zip(stretches, spans, strict=True):
+        sensed = Sensed(connection, machine, *span_ms)
+        yield from ((each.id, sensed.of(each)) for each in stretch)
 
 
 def detected_batches(

@@ -29,7 +29,9 @@ class Upload:
 
     def is_running(self, now_ms: int) -> bool:
         """One that has not advanced for a while was cut short by a restart."""
-        return self.progress is not None and self.outcome is None and now_ms - self.touched_ms < STALLED_MS
+        return (
+            self.progress is not None and self.outcome is None and abs(now_ms - self.touched_ms) < STALLED_MS
+        )
 
 
 def add_upload(
