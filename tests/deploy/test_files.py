@@ -12,7 +12,7 @@ import yaml
 
 from minga.cli.main import app
 from minga.influx.target import parse_target
-from tests.deploy.files import DEPLOY, ROOT, adapted
+from tests.deploy.files import DEPLOY, ROOT
 from tests.mosquitto import IMAGE
 from tests.servers import find_program
 from tests.service import PROGRAMS, run
@@ -69,8 +69,9 @@ def commands_and_variables():
     for name in MINGA_SERVICES:
         yield pytest.param(SERVICES[name]["command"], " ".join(SERVICES[name]["environment"]), id=name)
     yield pytest.param(yaml.safe_load(re.search(r"^CMD (.*)", DOCKERFILE, re.M)[1]), DOCKERFILE, id="image")
-    unit = (DEPLOY / "minga.service").read_text()
-    yield pytest.param(shlex.split(re.search(r"^ExecStart=(.*)", unit, re.M)[1]), unit + MANUAL, id="unit")
+    for name, manual in ("minga.service", MANUAL), ("minga-backup.service", ""):
+        unit = (DEPLOY / name).read_text().replace("${BACKUPS_KEPT}", "7")
+        yield pytest.param(shlex.split(re.search(r"^ExecStart=(.*)", unit, re.M)[1]), unit + manual, id=name)
 
 
 @pytest.mark.parametrize(("words", "settings"), list(commands_and_variables()))
@@ -84,7 +85,7 @@ def test_minga_knows_every_flag_and_variable_that_it_is_given(words, settings):
                 "http://host/bucket", {}
             )
             continue
-        assert variable.endswith("_PASSWORD"), f"{words[1]} does not take {variable}"
+        assert variable.endswith(("_PASSWORD", "_BACKUPS")), f"{words[1]} does not take {variable}"
         sources = (ROOT / "services/minga").rglob("*.py")
         assert any(f'"{variable}"' in source.read_text() for source in sources), f"nothing reads {variable}"
 
@@ -96,13 +97,13 @@ def test_the_image_installs_an_extra_that_exists_from_files_that_it_is_given():
     assert [name for name in given if not (ROOT / name).exists()] == []
 
 
-@pytest.mark.parametrize("unit", ["minga.service", "minga-mosquitto.service"])
-def test_systemd_finds_nothing_wrong_with_a_unit(unit, tmp_path):
-    program = {"/opt/minga/bin": PROGRAMS} if unit == "minga.service" else {}
-    (tmp_path / unit).write_text(adapted(unit, program))
-    command = [find_program("systemd-analyze", "systemd"), "verify", "--man=no", tmp_path / unit]
-    checked = subprocess.run(command, capture_output=True, text=True)
-    assert (checked.returncode, [line for line in checked.stderr.splitlines() if unit in line]) == (0, [])
+def test_systemd_finds_nothing_wrong_with_the_units(tmp_path):
+    units = ["minga.service", "minga-mosquitto.service", "minga-backup.service", "minga-backup.timer"]
+    for unit in units:
+        (tmp_path / unit).write_text((DEPLOY / unit).read_text().replace("/opt/minga/bin", str(PROGRAMS)))
+    command = [find_program("systemd-analyze", "systemd"), "verify", "--man=no"]
+    checked = subprocess.run([*command, *(tmp_path / unit for unit in units)], capture_output=True, text=True)
+    assert (checked.returncode, [line for line in checked.stderr.splitlines() if "minga" in line]) == (0, [])
 
 
 class Checkout:

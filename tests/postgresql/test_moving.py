@@ -63,7 +63,7 @@ def test_a_moved_installation_carries_on_where_it_was_and_the_source_is_untouche
         for name, count in moved["rows"].items():
             there = connection.scalar(select(func.count()).select_from(metadata.tables[name]))
             assert file.execute(f"SELECT count(*) FROM {name}").fetchone()[0] == there == count
-    assert moved["rows"].keys() == metadata.tables.keys() - {"workers", "leases"}
+    assert moved["rows"].keys() == metadata.tables.keys() - {"workers"}
     assert [target.command(*each) for each in asked] == answers
     assert target.database.installation_id() == installation
     assert target.command(*hook)["id"] == gone + 1

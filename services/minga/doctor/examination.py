@@ -60,9 +60,9 @@ def _check_database(found: Findings, installation: Installation, deep: bool) -> 
     except InputError as error:
         text = error.text(found.words.language)
         if space.is_damage(error.__cause__):
-            found.damage("database", "{text}", text=text)
+            found.damage("database", "{cause}", cause=text)
         else:
-            found.problem("database", "{text}", _remedy(error, installation), text=text)
+            found.problem("database", "{cause}", _remedy(error, installation), cause=text)
     except exc.DBAPIError as error:
         found.damage("database", N_("The database is damaged: {cause}."), cause=cause_of(error))
 

@@ -52,7 +52,7 @@ def _copy(source: Connection, target: Connection, table: Table) -> int:
     for rows in _pages(source, table):
         target.execute(insert(table), rows)
         count, checksum = count + len(rows), checksum + _checksum(rows)
-    if checksum != sum(map(_checksum, _pages(target, table))):
+    if count and checksum != sum(map(_checksum, _pages(target, table))):
         raise InputError(
             N_("The copy of the table {table} differs, so nothing was changed."), table=table.name
         )

@@ -227,29 +227,29 @@ class Database:
             return
         deadline = time.monotonic() + UPGRADE_WAIT_S
         while self.version() != revisions()[-1]:
-            if self._upgrade():
-                return
-            if time.monotonic() > deadline and self.version() != revisions()[-1]:
+            if time.monotonic() > deadline:
                 raise ConflictError(
                     N_("{path} needs an upgrade, but is in use. Stop Minga first."), path=self.place
                 )
-            time.sleep(random.uniform(0.01, 0.1))
+            self._upgrade()
 
-    def _upgrade(self) -> bool:
-        """False while others have the file open: they are of an older release, or about to try the same."""
+    def _upgrade(self) -> None:
+        """Not while others have the file open: they are of an older release, or about to try the same."""
         if self._postgres:
             with self.engine.begin() as connection:
                 self._postgres.lock_to_upgrade(connection)
                 self._back_up_and_migrate(connection)
-            return True
-        with self.alone() as alone:
-            if alone:
-                if not self.path.exists():
-                    self.path.touch(0o600)
-                    hand_over(self.path, self.path.parent)
-                with self.write() as connection:
-                    self._back_up_and_migrate(connection)
-        return alone
+            return
+        assert self._lock
+        if self._lock.take():
+            if not self.path.exists():
+                self.path.touch(0o600)
+                hand_over(self.path, self.path.parent)
+            with self.write() as connection:
+                self._back_up_and_migrate(connection)
+        else:
+            time.sleep(random.uniform(0.05, 0.3))  # holding nothing, so that one of several wins
+        self._lock.share()
 
     def _back_up_and_migrate(self, connection: Connection) -> None:
         from minga.store import backups  # which is built on this module
