@@ -3,10 +3,10 @@
 import logging
 import socket
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Protocol
 
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
@@ -39,60 +39,58 @@ class _Silence(SensorError):
     """Not one byte came back, as from a device with no power."""
 
 
-class _Link(Protocol):
+class _Link(ABC):
     client: Client
-    heard: bool
     advice: str
+    heard = False  # any byte, since the last request
 
-    @contextmanager
-    def opened(self) -> Iterator[None]: ...
-
-
-class _Rtu:
-    """Opens the port for each turn, so that devices with different settings can share a line."""
-
-    def __init__(self, port: Port, turn: threading.Lock, timeout_s: float) -> None:
-        self._port, self._turn, self._timeout_s = port, turn, timeout_s
-        self.heard = False
-        self.advice = f"on {port.path} at {port}; check power, wiring, address and baud"
-        self._client = ModbusSerialClient(
-            port.path, baudrate=port.baud, timeout=timeout_s, retries=0, trace_packet=self._trace
-        )
-        self.client: Client = self._client
-
-    @contextmanager
-    def opened(self) -> Iterator[None]:
-        with self._turn:
-            # pymodbus would hide why a port does not open.
-            self._client.socket = self._port.open(self._timeout_s)
-            try:
-                yield
-            except (ConnectionException, OSError):
-                raise SensorError(f"the port {self._port.path} was lost; check its cable") from None
-            finally:
-                self._client.close()  # type: ignore[no-untyped-call]
+    @abstractmethod
+    def opened(self) -> AbstractContextManager[None]: ...
 
     def _trace(self, sending: bool, data: bytes) -> bytes:
         self.heard = not sending
         return data
 
 
-class _Tcp:
+class _Rtu(_Link):
+    """Opens the port for each turn, so that devices with different settings can share a line."""
+
+    client: ModbusSerialClient
+
+    def __init__(self, port: Port, turn: threading.Lock, timeout_s: float) -> None:
+        self._port, self._turn, self._timeout_s = port, turn, timeout_s
+        self.advice = f"on {port.path} at {port}; check power, wiring, address and baud"
+        self.client = ModbusSerialClient(
+            port.path, baudrate=port.baud, timeout=timeout_s, retries=0, trace_packet=self._trace
+        )
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        with self._turn:
+            # pymodbus would hide why a port does not open.
+            self.client.socket = self._port.open(self._timeout_s)
+            try:
+                yield
+            except (ConnectionException, OSError):
+                raise SensorError(f"the port {self._port.path} was lost; check its cable") from None
+            finally:
+                self.client.close()  # type: ignore[no-untyped-call]
+
+
+class _Tcp(_Link):
+    client: ModbusTcpClient
+
     def __init__(self, host: str, port: int, timeout_s: float) -> None:
         self._address, self._timeout_s = (host, port), timeout_s
-        self.heard = False
         self.advice = f"at {host}:{port}; check power, network and address"
-        self._client = ModbusTcpClient(
-            host, port=port, timeout=timeout_s, retries=0, trace_packet=self._trace
-        )
-        self.client: Client = self._client
+        self.client = ModbusTcpClient(host, port=port, timeout=timeout_s, retries=0, trace_packet=self._trace)
 
     @contextmanager
     def opened(self) -> Iterator[None]:
         host, port = self._address
-        if self._client.socket is None:
+        if self.client.socket is None:
             try:
-                self._client.socket = socket.create_connection(self._address, self._timeout_s)
+                self.client.socket = socket.create_connection(self._address, self._timeout_s)
             except (ConnectionRefusedError, socket.gaierror, UnicodeError) as error:
                 raise SensorError(f"cannot connect to {host}:{port}; check host and port ({error})") from None
             except OSError:
@@ -101,14 +99,10 @@ class _Tcp:
             yield
         except (ConnectionException, OSError, SensorError) as error:
             # A late answer would be taken for the next one.
-            self._client.close()  # type: ignore[no-untyped-call]
+            self.client.close()  # type: ignore[no-untyped-call]
             if isinstance(error, SensorError):
                 raise
             raise _Silence(f"the connection to {host}:{port} was lost") from None
-
-    def _trace(self, sending: bool, data: bytes) -> bytes:
-        self.heard = not sending
-        return data
 
 
 class Modbus:
