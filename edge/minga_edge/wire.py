@@ -5,6 +5,7 @@ import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal, TypeGuard
 
 from minga_edge.signals import signal_name
@@ -234,11 +235,16 @@ def _signals(names: object) -> tuple[str, ...]:
     if not isinstance(names, list) or not 1 <= len(names) <= MAX_SIGNALS:
         raise ValueError(f'"signals" must list 1 to {MAX_SIGNALS} names')
     for name in names:
-        if not isinstance(name, str) or signal_name(name) != name:
+        if not (isinstance(name, str) and len(name) <= 64 and _is_canonical(name)):
             raise ValueError(f"{name!a:.70} is not a signal name such as current_a or rpm.motor")
     if len(set(names)) < len(names):
         raise ValueError('"signals" lists a name twice')
     return tuple(names)
+
+
+@lru_cache(maxsize=1024)
+def _is_canonical(name: str) -> bool:
+    return signal_name(name) == name
 
 
 def _body(data: memoryview, encoding: object, size: int) -> memoryview:

@@ -14,6 +14,7 @@ from minga.analysis.state import Finding, Latch, Severity, State
 RELAPSE_MS = 86_400_000
 SLOWER_TO_CLEAR = 6
 MOST_RELAPSES = 2
+NEARLY_MS = 30_000  # one window; and more than any count of events
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +103,7 @@ class Findings:
         )
         latch.bad, latch.critical = int(bad_for[-1]), int(critical_for[-1])
         latch.good = int(good_for[-1])
+        latch.nearly = latch.finding is None and latch.bad >= max(check.delay - NEARLY_MS, 0)
         if latch.finding is None and latch.bad < 0:
             del self._latches[key]
 

@@ -124,6 +124,7 @@ class Latch(Record):
     critical: int = -1
     good: int = -1
     finding: Finding | None = None
+    nearly: bool = False  # a little more of the same will open a finding
 
 
 class Weighing(Record):

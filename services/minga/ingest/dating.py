@@ -49,7 +49,7 @@ def all_from_local(wall_ms: Ints, zone: tzinfo) -> Ints:
 
 def parse_time(value: object, zone: tzinfo, near_ms: int = 0) -> int:
     """An epoch number in any unit, or ISO 8601, which without a zone is local. Raises ValueError."""
-    return parse_stamp(value, zone, near_ms).at_ms
+    return epoch_ms(value) if isinstance(value, int) else parse_stamp(value, zone, near_ms).at_ms
 
 
 def parse_stamp(value: object, zone: tzinfo, near_ms: int = 0) -> Stamp:

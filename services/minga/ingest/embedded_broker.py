@@ -60,6 +60,7 @@ class _Reader(StreamReaderAdapter):
         super().__init__(reader)
         self._pipeline = pipeline
         self.patience_s: float | None = CONNECT_S
+        self.machine: str | None = None  # once the client has logged in
         self._seen = b""  # read ahead, and still to be given
 
     async def protocol_level(self) -> int:
@@ -78,7 +79,7 @@ class _Reader(StreamReaderAdapter):
         if self._seen:
             seen, self._seen = self._seen[:n], self._seen[n:]
             return seen if len(seen) == n else seen + await self.read(n - len(seen))
-        while self._pipeline.full:
+        while self.machine and not self._pipeline.has_room_for(self.machine):
             await asyncio.sleep(0.02)
         try:
             async with asyncio.timeout(self.patience_s):
@@ -124,7 +125,7 @@ class _Broker(Broker):
             await ConnackPacket.build(0, NOT_AUTHORIZED).to_stream(writer)
             raise MQTTError("not authorised")
         assert isinstance(handler, _Handler)
-        machine = (session.username or "").replace(".", "/", 1)
+        machine = reader.machine = (session.username or "").replace(".", "/", 1)
         session.attributes["minga.listener"] = Listener(machine, writer.stream)
         handler.server = self._server
         reader.patience_s = 1.5 * session.keep_alive or None

@@ -1,22 +1,24 @@
 """One machine's share of a batch: decode its messages, record the readings, and prepare the answers."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from sqlalchemy import Connection, delete, insert, select
 
 from minga.accounts.machines import Installed
 from minga.alerts import silence
+from minga.analysis.calm import Calm, calm_of
 from minga.analysis.readings import Readings, merge
 from minga.clock import DAY_MS
 from minga.ingest import dating
 from minga.ingest.device_reader import DeviceReader
 from minga.ingest.formats import plain
 from minga.ingest.formats.decoded import Decoded, Envelope, PayloadError, Row
+from minga.ingest.formats.limits import MOST_CELLS, check_table
 from minga.ingest.frames import readings_of
-from minga.ingest.messages import MAX_PAYLOAD_BYTES, Channel, Message, Reply
+from minga.ingest.messages import MAX_PAYLOAD_BYTES, TOO_LARGE, Channel, Message, Reply
 from minga.ingest.routing import Feed
 from minga.ingest.signal_limit import SignalLimit
 from minga.monitoring.recording import record
@@ -25,7 +27,6 @@ from minga.store.schema.readings import receipts
 from minga_edge import wire
 
 RECEIPTS_KEPT_MS = 30 * DAY_MS
-MOST_SIGNALS = wire.MAX_SIGNALS
 WRONG_CLOCK = "the sender's clock is not set, or is ahead"
 _AHEAD = "ahead "  # begins the receipt of a message from the future, which is needed for a day at most
 
@@ -37,24 +38,26 @@ class Sender:
     limit: SignalLimit
     #: The last time given to a reading that had none. No two get the same, or one would be lost.
     dated_ms: int = 0
+    calm: Calm | None = field(default_factory=dict)
 
 
 class Intake:
-    def __init__(self, connection: Connection, machine: Installed, sender: Sender) -> None:
+    def __init__(self, connection: Connection, machine: Installed, sender: Sender, now_ms: int) -> None:
         self._connection, self._machine, self._zone = connection, machine, machine.coop.zone
-        self._sender = sender
+        self._sender, self._now_ms = sender, now_ms
         self._blocks: list[Readings] = []
         self._rows: list[Row] = []
+        self._count, self._signals = 0, set[str]()  # of the blocks and rows together
         self._acks: dict[str, wire.Ack] = {}
         self._readers: dict[int, DeviceReader] = {}
 
-    def take(self, messages: Sequence[tuple[Channel | Feed, Message]], now_ms: int) -> list[Reply]:
+    def take(self, messages: Sequence[tuple[Channel | Feed, Message]]) -> list[Reply]:
         status = None
         for channel, message in messages:
             message.accepted, message.notes, message.refusal = 0, [], None
             try:
-                if len(message.payload) > MAX_PAYLOAD_BYTES:
-                    raise PayloadError(f"the message is over {MAX_PAYLOAD_BYTES} bytes")
+                if message.barred or len(message.payload) > MAX_PAYLOAD_BYTES:
+                    raise PayloadError(message.barred or TOO_LARGE)
                 if message.trouble:
                     message.notes.append(message.trouble)
                 elif isinstance(channel, Feed):
@@ -62,23 +65,37 @@ class Intake:
                 elif channel == "telemetry":
                     self._telemetry(message)
                 elif channel == "v1/frame":
-                    self._frame(message, now_ms)
+                    self._frame(message)
                 elif message.payload:  # an empty one only clears the retained status
-                    status = self._status(message, now_ms)
+                    status = self._status(message)
             except PayloadError as error:
                 message.refusal = str(error)
 
         for reader in self._readers.values():
             reader.save()
-        readings = merge([*self._blocks, *_columns(self._rows)])
-        if len(readings):
-            state, _ = record(self._connection, self._machine, readings)
-            silence.heard(self._connection, self._machine, state, now_ms, int(readings.times[-1]))
+        self._record()
         if status:
-            silence.agent_reported(self._connection, self._machine, status, now_ms)
+            silence.agent_reported(self._connection, self._machine, status, self._now_ms)
         keep_rejects(self._connection, self._machine.id, [message for _, message in messages])
         topic = self._machine.topics.ack if self._acks else ""
         return [Reply(topic, wire.encode_ack(ack)) for ack in self._acks.values()]
+
+    def _record(self) -> None:
+        if self._count and len(readings := merge([*self._blocks, *_columns(self._rows)])):
+            state, _ = record(self._connection, self._machine, readings)
+            silence.heard(self._connection, self._machine, state, self._now_ms, int(readings.times[-1]))
+            self._sender.calm = calm_of(self._machine.setup, state)
+        self._blocks.clear()
+        self._rows.clear()
+        self._count, self._signals = 0, set()
+
+    def _make_room(self, count: int, signals: Collection[str]) -> None:
+        """What is gathered becomes one table, which is never let grow larger than a single message's."""
+        self._signals.update(signals)
+        if (self._count + count) * len(self._signals) > MOST_CELLS:
+            self._record()
+            self._signals.update(signals)
+        self._count += count
 
     def _telemetry(self, message: Message) -> None:
         decoded = plain.decode(message.payload, Envelope(message.topic, message.arrived_ms, self._zone))
@@ -93,14 +110,18 @@ class Intake:
 
     def _usable(self, decoded: Decoded, message: Message) -> list[Row]:
         message.notes += decoded.notes
-        signals = {signal for row in decoded.rows for signal in row.values}
-        if len(signals) > MOST_SIGNALS:
-            raise PayloadError(f"the message has more than {MOST_SIGNALS} signals")
+        signals: Collection[str]
+        if len(decoded.rows) == 1:
+            signals = decoded.rows[0].values.keys()
+        else:
+            signals = {signal for row in decoded.rows for signal in row.values}
+        check_table(len(decoded.rows), len(signals))
         rows = self._dated(decoded.rows, message)
         if rows and (excess := self._sender.limit.excess(self._connection, signals, message.notes)):
             for row in rows:
                 row.values = {signal: value for signal, value in row.values.items() if signal not in excess}
             rows = [row for row in rows if row.values]
+        self._make_room(len(rows), signals)
         message.accepted = len(rows)
         return rows
 
@@ -140,33 +161,35 @@ class Intake:
                 row.at_ms += shift_ms
         return [row for row in rows if self._first_time(row.identity, message)]
 
-    def _frame(self, message: Message, now_ms: int) -> None:
+    def _frame(self, message: Message) -> None:
         try:
             frame = wire.decode_frame(message.payload)
-            readings, notes = readings_of(frame, self._zone, message.arrived_ms)
+            readings, notes = readings_of(frame, self._zone, self._now_ms)
         except wire.FrameError as error:
             if error.stream is not None and error.seq is not None:
-                self._ack(error.stream, now_ms).refused[error.seq] = str(error)
+                self._ack(error.stream).refused[error.seq] = str(error)
             raise PayloadError(str(error)) from None
         message.notes += notes
-        excess = self._sender.limit.excess(self._connection, frame.signals, message.notes)
-        columns = {signal: values for signal, values in readings.columns.items() if signal not in excess}
-        self._blocks.append(Readings(readings.times, columns))
+        if excess := self._sender.limit.excess(self._connection, frame.signals, message.notes):
+            columns = {signal: values for signal, values in readings.columns.items() if signal not in excess}
+            readings = Readings(readings.times, columns)
+        self._make_room(len(readings), readings.columns)
+        self._blocks.append(readings)
         message.accepted = len(readings)
-        self._ack(frame.stream, now_ms).seqs.append(frame.seq)
+        self._ack(frame.stream).seqs.append(frame.seq)
 
-    def _status(self, message: Message, now_ms: int) -> wire.Status:
+    def _status(self, message: Message) -> wire.Status:
         try:
             status = wire.decode_status(message.payload)
         except ValueError as error:
             raise PayloadError(str(error)) from None
         if status.online:
-            self._ack(status.stream, now_ms)
+            self._ack(status.stream)
         return status
 
-    def _ack(self, stream: str, now_ms: int) -> wire.Ack:
+    def _ack(self, stream: str) -> wire.Ack:
         if stream not in self._acks:
-            self._acks[stream] = wire.Ack(stream, time_ms=now_ms)
+            self._acks[stream] = wire.Ack(stream, time_ms=self._now_ms)
         return self._acks[stream]
 
     def _arrival(self, message: Message) -> int:

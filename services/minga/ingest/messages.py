@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal
 
 from minga_edge.wire import ID
 
 ROOT = "minga/"
 MAX_PAYLOAD_BYTES = 4 * 1024 * 1024
+TOO_LARGE = f"the message is over {MAX_PAYLOAD_BYTES} bytes"
+LONGEST_TOPIC = 256  # of Minga's own
 
 Channel = Literal["telemetry", "v1/frame", "v1/status"]
 CHANNELS: tuple[Channel, ...] = ("telemetry", "v1/frame", "v1/status")
@@ -24,7 +27,10 @@ class Message:
     retained: bool = False
     sender: str | None = None  # COOP/MACHINE, where the broker is ours and so knows
     trouble: str | None = None  # in place of a payload: what a device's installer should be told
+    barred: str | None = None  # why it is refused unread
+    throttled: bool = False  # it is barred because its machine sends too much, so may come again later
 
+    committed: bool = False
     accepted: int = 0  # readings
     notes: list[str] = field(default_factory=list)
     refusal: str | None = None
@@ -38,6 +44,11 @@ class Reply:
 
 def route(topic: str) -> tuple[str, Channel] | None:
     """The machine and channel of a topic that the service listens to."""
+    return _route(topic) if len(topic) <= LONGEST_TOPIC else None
+
+
+@lru_cache(maxsize=8192)
+def _route(topic: str) -> tuple[str, Channel] | None:
     root, coop, machine, channel = (*topic.split("/", 3), "", "", "")[:4]
     if root == "minga" and channel in CHANNELS and ID.fullmatch(coop) and ID.fullmatch(machine):
         return f"{coop}/{machine}", channel

@@ -1,23 +1,18 @@
-"""The service as a client of someone else's broker, such as Mosquitto."""
+"""The service as a client of someone else's broker, such as Mosquitto. It runs on the event loop."""
 
 import asyncio
 import logging
-import threading
+import ssl
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
-
-from paho.mqtt import client as mqtt
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
-from paho.mqtt.reasoncodes import ReasonCode
+from contextlib import suppress
+from itertools import cycle
 
 from minga.clock import Clock
-from minga.ingest.messages import CHANNELS, Message, Reply
+from minga.ingest import packets
+from minga.ingest.messages import CHANNELS, TOO_LARGE, Message, Reply
+from minga.ingest.packets import Codec, ProtocolError, Publish, Subscribed, Version, Welcome
 from minga.ingest.pipeline import Pipeline
 from minga.ingest.routing import Routes
 from minga_edge.config import Broker
@@ -25,18 +20,14 @@ from minga_edge.config import Broker
 log = logging.getLogger(__name__)
 
 SESSION_S = 30 * 86_400
-IN_FLIGHT = 10_000
-KEEPALIVE_S = 30
+IN_FLIGHT = 50_000
+KEEP_ALIVE_S = 30
+PING_S = 5  # within any shorter keep-alive that a broker may impose
+CONNECT_S = 10
+LONGEST_PAUSE_S = 10
 FOLLOW_S = 0.25
 FILTERS_AT_ONCE = 100
-
-
-@dataclass
-class _Unanswered:
-    mid: int
-    qos: int
-    settled: bool = False
-    then: Callable[[], None] | None = None
+READ_BYTES = 256 * 1024
 
 
 class OutsideBroker:
@@ -53,100 +44,144 @@ class OutsideBroker:
         #: New messages are left with the broker, for whoever has the session next.
         self.draining = False
         self._own_filters = [f"minga/{coop or '+'}/+/{channel}" for channel in CHANNELS]
-        self._answering = threading.Lock()
-        self._unanswered: deque[_Unanswered] = deque()  # on this connection, in order of arrival
-        self._thread: threading.Thread | None = None
-        self._stopping = False
-        self._understood = False
         if coop is None:
             pipeline.routes = Routes(shared=True)
-        self._asking = threading.Lock()
-        self._routes: Routes | None = None  # those subscribed to on this connection
-        self._device_filters: frozenset[str] = frozenset()
+        self._version: Version = 5
+        self._understood = False  # the broker has answered this version
+        self._packet_ids = cycle(range(1, 65536))
+        self._woken = False
+        self._forget_connection()
+
+    def _forget_connection(self) -> None:
+        """A packet id means nothing on a later connection."""
+        self._writer: asyncio.StreamWriter | None = None
+        self._codec = Codec(self._version)
+        self._unanswered: deque[tuple[int, Message | Callable[[], None] | None]] = deque()
         self._asked: dict[int, list[str]] = {}  # by packet id
-        self._client = self._new_client(MQTTProtocolVersion.MQTTv5)
+        self._routes: Routes | None = None  # those subscribed to
+        self._device_filters: frozenset[str] = frozenset()
 
     @property
     def alive(self) -> bool:
-        thread = self._thread
-        return not self._following.done() and (thread is None or thread.is_alive())
+        return not self._task.done()
 
     @property
     def answered_all(self) -> bool:
         return not self._unanswered
 
     async def start(self) -> None:
-        self._connect()
-        self._following = asyncio.create_task(self._keep_following())
-
-    async def _keep_following(self) -> None:
-        while True:
-            await asyncio.sleep(FOLLOW_S)
-            self._follow()
-
-    def _follow(self) -> None:
-        with self._asking:
-            if self._routes is not None and self._routes is not self._pipeline.routes:
-                self._subscribe_to_devices(self._device_filters, self._device_filters)
-
-    def _connect(self) -> None:
-        host, port = self._address.host, self._address.port
-        self._thread = None
-        if self._client.protocol == MQTTProtocolVersion.MQTTv5:
-            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.SessionExpiryInterval, properties.ReceiveMaximum = SESSION_S, IN_FLIGHT
-            self._client.connect_async(host, port, KEEPALIVE_S, clean_start=False, properties=properties)
-        else:
-            self._client.connect_async(host, port, KEEPALIVE_S)
-        self._client.loop_start()
+        self._loop = asyncio.get_running_loop()
+        self._task = asyncio.create_task(self._stay_connected())
 
     async def stop(self) -> None:
-        self._stopping = True
-        self._following.cancel()
-        self._client.disconnect()
-        await asyncio.to_thread(self._client.loop_stop)
+        self._acknowledge()
+        self._write(packets.DISCONNECT)
+        self._task.cancel()
+        await asyncio.wait([self._task])
 
     def send(self, reply: Reply) -> None:
-        self._client.publish(reply.topic, reply.payload)
+        """Publish, from any thread."""
+        self._soon(lambda: self._publish(reply.topic, reply.payload))
 
-    def _new_client(self, protocol: MQTTProtocolVersion) -> mqtt.Client:
-        clean = None if protocol == MQTTProtocolVersion.MQTTv5 else False
-        client = mqtt.Client(
-            CallbackAPIVersion.VERSION2, self._client_id, clean, protocol=protocol, manual_ack=True
-        )
+    async def _stay_connected(self) -> None:
+        pause_s = 1
+        while True:
+            try:
+                await self._converse()
+            except (OSError, ProtocolError) as error:
+                self._report_failure(error)
+            except Exception:
+                log.exception("The MQTT client has failed")
+                raise
+            pause_s = 1 if self._routes else min(2 * pause_s, LONGEST_PAUSE_S)
+            if self._writer and not self._understood:
+                # An older broker refuses MQTT 5, or just hangs up on it. So may a proxy with no broker yet.
+                self._version, pause_s = (4, 0) if self._version == 5 else (5, 2)
+            self._forget_connection()
+            await asyncio.sleep(pause_s)
+            pause_s = max(pause_s, 1)
+
+    def _report_failure(self, error: Exception) -> None:
+        if self._routes:
+            self._report(f"lost the broker at {self._address}")
+        elif isinstance(error, ssl.SSLError | ProtocolError) or not self._writer:
+            cause = error.verify_message if isinstance(error, ssl.SSLCertVerificationError) else None
+            cause = cause or (str(error) if isinstance(error, ssl.SSLError | ProtocolError) else None)
+            self._report(f"cannot reach the broker at {self._address}" + (f": {cause}" if cause else ""))
+
+    async def _converse(self) -> None:
         address = self._address
-        if address.username:
-            client.username_pw_set(address.username, address.password)
-        if address.tls:
-            client.tls_set(str(address.ca_file) if address.ca_file else None)
-        client.reconnect_delay_set(1, 10)
-        client.on_connect, client.on_subscribe = self._connected, self._subscribed
-        client.on_pre_connect, client.on_message = self._connecting, self._received
-        client.on_connect_fail = lambda *_: self._report(f"cannot reach the broker at {address}")
-        client.on_disconnect = self._disconnected
-        return client
+        tls = ssl.create_default_context(cafile=address.ca_file) if address.tls else None
+        async with asyncio.timeout(CONNECT_S):
+            reader, writer = await asyncio.open_connection(
+                address.host, address.port, ssl=tls, limit=READ_BYTES
+            )
+        self._writer = writer
+        login = address.username, address.password
+        writer.write(self._codec.connect(self._client_id, login, KEEP_ALIVE_S, SESSION_S, IN_FLIGHT))
+        try:
+            await self._listen(reader)
+        finally:
+            writer.close()
+            with suppress(OSError):
+                await asyncio.wait_for(writer.wait_closed(), 1)
+            writer.transport.abort()
+
+    async def _listen(self, reader: asyncio.StreamReader) -> None:
+        """Until the broker refuses us, hangs up or falls silent."""
+        heard_s = pinged_s = followed_s = time.monotonic()
+        while (now_s := time.monotonic()) - heard_s < (KEEP_ALIVE_S if self._routes else CONNECT_S):
+            if self._routes and now_s - pinged_s >= PING_S:
+                pinged_s = now_s
+                self._write(packets.PING)
+            if self._routes and now_s - followed_s >= FOLLOW_S:
+                followed_s = now_s
+                self._follow()
+            if self._pipeline.full:
+                await asyncio.sleep(0.02)
+                heard_s = time.monotonic()
+                continue
+            try:
+                async with asyncio.timeout(FOLLOW_S) as wait:
+                    data = await reader.read(READ_BYTES)
+            except TimeoutError:
+                if wait.expired():
+                    continue
+                raise
+            if not data:
+                break
+            heard_s = time.monotonic()
+            for packet in self._codec.read(data):
+                if isinstance(packet, Publish):
+                    if not (self.draining and packet.packet_id):
+                        self._take(packet)
+                elif isinstance(packet, Subscribed):
+                    self._subscribed(packet)
+                elif not self._welcomed(packet):
+                    return
+            await asyncio.sleep(0)  # a read of bytes that are waiting gives nothing else a turn
+        raise ConnectionAbortedError
 
     def _report(self, trouble: str | None) -> None:
-        if trouble != self.trouble and not self._stopping:
+        if trouble != self.trouble:
             log.warning("MQTT: %s", trouble or f"listening on the broker at {self._address}")
         self.lost = trouble is not None and (self.lost or self.trouble is None)
         self.trouble = trouble
 
-    def _connecting(self, *_: Any) -> None:
-        self._thread = threading.current_thread()
+    def _welcomed(self, welcome: Welcome) -> bool:
+        self._understood = welcome.refusal != packets.WRONG_VERSION
+        if welcome.refusal:
+            self._report(f"the broker at {self._address} refused us: {welcome.refusal}")
+            return False
+        # Devices may have been removed while the broker kept our session.
+        routes = self._pipeline.routes
+        self._subscribe_to_devices(frozenset(), routes.given_up | routes.filters)
+        self._subscribe(self._own_filters)
+        return True
 
-    def _connected(
-        self, _client: mqtt.Client, _data: Any, _flags: Any, reason: ReasonCode, _properties: Any
-    ) -> None:
-        self._understood |= reason != "Unsupported protocol version"
-        if reason.is_failure:
-            self._report(f"the broker at {self._address} refused us: {reason}")
-        else:
-            with self._asking:
-                # Devices may have been removed while the broker kept our session.
-                routes = self._pipeline.routes
-                self._subscribe_to_devices(frozenset(), routes.given_up | routes.filters)
-                self._subscribe(self._own_filters)
+    def _follow(self) -> None:
+        if self._routes is not self._pipeline.routes:
+            self._subscribe_to_devices(self._device_filters, self._device_filters)
 
     def _filters(self, routes: Routes) -> frozenset[str]:
         """The devices' filters that this session is for."""
@@ -159,22 +194,19 @@ class OutsideBroker:
         self._routes = self._pipeline.routes
         self._device_filters = self._filters(self._routes)
         for filters in _in_packets(perhaps_held - self._device_filters):
-            self._client.unsubscribe(filters)
+            self._write(self._codec.unsubscribe(next(self._packet_ids), filters))
         for filters in _in_packets(self._device_filters - held):
             self._subscribe(filters)
 
     def _subscribe(self, filters: list[str]) -> None:
-        _, mid = self._client.subscribe([(topic_filter, 1) for topic_filter in filters])
-        if mid is not None:
-            self._asked[mid] = filters
+        packet_id = next(self._packet_ids)
+        self._asked[packet_id] = filters
+        self._write(self._codec.subscribe(packet_id, filters))
 
-    def _subscribed(
-        self, _client: mqtt.Client, _data: Any, mid: int, reasons: list[ReasonCode], _props: Any
-    ) -> None:
+    def _subscribed(self, answer: Subscribed) -> None:
         """One device's filter being refused is that machine's trouble, and not the whole service's."""
-        with self._asking:
-            filters = self._asked.pop(mid, [])
-        refused = [each for each, reason in zip(filters, reasons, strict=False) if reason.is_failure]
+        filters = self._asked.pop(answer.packet_id, [])
+        refused = [each for each, granted in zip(filters, answer.granted, strict=False) if not granted]
         cause = f"the broker at {self._address} does not let us subscribe to"
         if filters == self._own_filters:
             if not refused:
@@ -186,50 +218,55 @@ class OutsideBroker:
             trouble = "the broker does not let Minga subscribe to this; allow it, then restart either"
             self._pipeline.submit(Message(topic_filter, b"", self._clock(), trouble=trouble))
 
-    def _disconnected(self, *_: Any) -> None:
-        with self._answering:
-            self._unanswered.clear()  # a packet id means nothing on a later connection
-        self._routes = None
-        if self.trouble is None:
-            self._report(f"lost the broker at {self._address}")
-        elif not (self._understood or self._stopping) and self._client.protocol == MQTTProtocolVersion.MQTTv5:
-            # An older broker refuses MQTT 5, or just hangs up on it.
-            self._client.loop_stop()
-            self._client = self._new_client(MQTTProtocolVersion.MQTTv311)
-            self._connect()
-
-    def _received(self, _client: mqtt.Client, _data: Any, packet: mqtt.MQTTMessage) -> None:
-        while self._pipeline.full and not self._stopping:
-            time.sleep(0.02)
-        if not (self.draining and packet.qos):
-            self._take(packet)
-
-    def _take(self, packet: mqtt.MQTTMessage) -> None:
+    def _take(self, packet: Publish) -> None:
         message = self._message(packet)
-        if packet.qos:
-            waiting = _Unanswered(packet.mid, packet.qos)
-            self._unanswered.append(waiting)
-            message.done = partial(self._settle, waiting)
+        if packet.oversize:
+            message.barred = TOO_LARGE
+        if packet.packet_id:
+            message.done = self._wake
+            self._unanswered.append((packet.packet_id, message))
         self._pipeline.submit(message)
 
-    def _message(self, packet: mqtt.MQTTMessage) -> Message:
-        return Message(packet.topic, bytes(packet.payload), self._clock(), retained=packet.retain)
+    def _message(self, packet: Publish) -> Message:
+        return Message(packet.topic, packet.payload, self._clock(), None, packet.retained)
 
-    def _pass_over(self, packet: mqtt.MQTTMessage, then: Callable[[], None] | None = None) -> None:
+    def _pass_over(self, packet: Publish, then: Callable[[], None] | None = None) -> None:
         """Acknowledge it unread, and call `then`, once all that came before it are committed."""
-        waiting = _Unanswered(packet.mid, packet.qos, then=then)
-        self._unanswered.append(waiting)
-        self._settle(waiting)
+        self._unanswered.append((packet.packet_id, then))
+        self._wake()
 
-    def _settle(self, waiting: _Unanswered, _message: Message | None = None) -> None:
+    def _wake(self, _message: Message | None = None) -> None:
+        if not self._woken:
+            self._woken = True
+            self._soon(self._acknowledge)
+
+    def _acknowledge(self) -> None:
         """MQTT wants acknowledgements in the order of arrival."""
-        with self._answering:
-            waiting.settled = True
-            while self._unanswered and (first := self._unanswered[0]).settled:
-                self._client.ack(first.mid, first.qos)
-                if first.then:
-                    first.then()
-                self._unanswered.popleft()
+        self._woken = False
+        packet_ids = []
+        while self._unanswered:
+            packet_id, waiting = self._unanswered[0]
+            if isinstance(waiting, Message):
+                if not waiting.committed:
+                    break
+            elif waiting:
+                waiting()
+            self._unanswered.popleft()
+            if packet_id:
+                packet_ids.append(packet_id)
+        self._write(Codec.acknowledge(packet_ids))
+
+    def _publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
+        """It is sent once or, with no connection, not at all."""
+        self._write(self._codec.publish(topic, payload, next(self._packet_ids) if qos else 0))
+
+    def _write(self, data: bytes) -> None:
+        if data and self._routes and self._writer and not self._writer.is_closing():
+            self._writer.write(data)
+
+    def _soon(self, work: Callable[[], None]) -> None:
+        with suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(work)
 
 
 def _in_packets(filters: frozenset[str]) -> list[list[str]]:

@@ -4,29 +4,27 @@ import asyncio
 import logging
 import threading
 import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection, exc
 
-from minga.accounts.machines import find_machine
+from minga.accounts.machines import Installed, find_machine
 from minga.alerts import silence
 from minga.clock import Clock
 from minga.ingest.intake import Intake, Sender, forget_old_receipts, keep_rejects
 from minga.ingest.leases import CHORES, Leased, Leases, allow_for_deaf_workers
+from minga.ingest.mailboxes import Mailboxes
 from minga.ingest.messages import Channel, Message, Reply, route
 from minga.ingest.routing import Feed, Routes
 from minga.ingest.signal_limit import SignalLimit
+from minga.ingest.urgency import LIVE_WAITING, is_urgent
 from minga.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
 
-BATCH_MESSAGES = 10_000
-BATCH_BYTES = 2 * 1024 * 1024
-QUEUED_BYTES = 16 * 1024 * 1024
-MESSAGE_OVERHEAD_BYTES = 100
 RETRY_S = 1.0
 SWEEP_MS = 1000
 SHARED_SWEEP_MS = 5000  # among several workers, all of which it holds up
@@ -51,7 +49,7 @@ class Tally:
 
 
 class Pipeline:
-    """Whatever has queued up while one batch was being committed makes the next."""
+    """What has gathered in the mailboxes while one batch was being committed makes the next."""
 
     def __init__(
         self, database: Database, clock: Clock, leases: Leases | None = None, sweeps: bool = True
@@ -59,12 +57,12 @@ class Pipeline:
         """One that `sweeps` checks for silence; with `leases`, only while it has the chores."""
         self._database, self._clock, self._leases, self._sweeps = database, clock, leases, sweeps
         self._batch: list[Message] = []  # being committed
-        self._queue: deque[Message] = deque()
-        self._queued_bytes = 0
-        self._changed = threading.Condition()
+        self._mailboxes = Mailboxes()
+        self._lock = threading.Lock()
+        self._changed = threading.Condition(self._lock)
         self._stopping = False
-        self._senders: dict[int, Sender] = {}
-        self._advanced: dict[int, Sender] = {}  # by the transaction under way
+        self._senders: dict[str, Sender] = {}  # by machine
+        self._advanced: dict[str, Sender] = {}  # by the transaction under way
         self._swept_ms = 0
         self._sweep_waits = False  # for the database
         self._thread = threading.Thread(target=self._run, name="pipeline", daemon=True)
@@ -79,7 +77,12 @@ class Pipeline:
     @property
     def full(self) -> bool:
         """Senders should hold back."""
-        return self._queued_bytes > QUEUED_BYTES
+        return self._mailboxes.full
+
+    def has_room_for(self, machine: str) -> bool:
+        """False while the machine has more than its share waiting, or is over its rate."""
+        with self._lock:
+            return self._mailboxes.has_room_for(machine, self._clock())
 
     @property
     def alive(self) -> bool:
@@ -91,14 +94,15 @@ class Pipeline:
 
     @property
     def queued(self) -> int:
-        return len(self._batch) + len(self._queue)
+        return len(self._batch) + self._mailboxes.count
 
     @property
     def lag_ms(self) -> int:
         """How long the oldest message that is not yet committed has been here."""
-        with self._changed:
-            waiting = self._batch or self._queue
-            return max(self._clock() - waiting[0].arrived_ms, 0) if waiting else 0
+        with self._lock:
+            arrivals = [*(each.arrived_ms for each in self._batch), self._mailboxes.oldest_ms()]
+        now_ms = self._clock()
+        return max([0, *(now_ms - at_ms for at_ms in arrivals if at_ms is not None)])
 
     def start(self) -> None:
         with self._database.read() as connection:
@@ -114,10 +118,17 @@ class Pipeline:
             self._thread.join()
 
     def submit(self, message: Message) -> None:
-        with self._changed:
-            self._queue.append(message)
-            self._queued_bytes += len(message.payload) + MESSAGE_OVERHEAD_BYTES
-            self._changed.notify()
+        machine, mailboxes = message.sender or self._destination(message.topic)[0], self._mailboxes
+        urgent = False
+        if mailboxes.waiting_for(machine) < LIVE_WAITING and mailboxes.crowded:
+            sender = self._senders.get(machine)
+            urgent = sender is not None and is_urgent(message, sender.calm)
+        with self._lock:
+            mailboxes.put(machine, message)
+            if urgent:
+                mailboxes.hurry(machine)
+            if mailboxes.count == 1:
+                self._changed.notify()
 
     def committed(self, message: Message) -> Awaitable[object]:
         """Submit from an event loop, and wait there for the outcome."""
@@ -133,7 +144,7 @@ class Pipeline:
 
     def _run(self) -> None:
         with suppress(_GivenUpError):
-            while self._queue or not self._stopping:
+            while self._mailboxes.count or not self._stopping:
                 committed = self._process(self._next_batch())
                 self._batch = []
                 self.tally = Tally(
@@ -145,6 +156,7 @@ class Pipeline:
                     self._sweep_if_due()
                 finally:
                     for message in committed:
+                        message.committed = True
                         if message.done:
                             message.done(message)
 
@@ -186,10 +198,17 @@ class Pipeline:
                 if self.trouble:
                     log.warning("The database can be written again.")
                 self.trouble = None
-            self._senders |= self._advanced
+            self._remember_senders()
             for reply in replies:
                 self.send(reply)
             return batch
+
+    def _remember_senders(self) -> None:
+        self._senders |= self._advanced
+        with self._lock:
+            for machine, sender in self._advanced.items():
+                if sender.calm is None:
+                    self._mailboxes.hurry(machine)
 
     def _wait_for_database(self, error: exc.OperationalError) -> None:
         """The disk is full, or the database is out of reach."""
@@ -202,15 +221,9 @@ class Pipeline:
 
     def _next_batch(self) -> list[Message]:
         with self._changed:
-            self._changed.wait_for(lambda: self._queue or self._stopping, SWEEP_MS / 1000)
-            batch: list[Message] = []
-            size = 0
-            while self._queue and size < BATCH_BYTES and len(batch) < BATCH_MESSAGES:
-                batch.append(self._queue.popleft())
-                size += len(batch[-1].payload) + MESSAGE_OVERHEAD_BYTES
-            self._queued_bytes -= size
-            self._batch = batch
-            return batch
+            self._changed.wait_for(lambda: self._mailboxes.count or self._stopping, SWEEP_MS / 1000)
+            self._batch = self._mailboxes.take()
+            return self._batch
 
     def _take(self, connection: Connection, batch: list[Message]) -> list[Reply]:
         planned_with, self.routes = self.routes, self.routes.current(connection)
@@ -226,18 +239,18 @@ class Pipeline:
         replies = []
         for path, messages in by_machine.items():
             if machine := find_machine(connection, path):
-                replies += Intake(connection, machine, self._sender(machine.id)).take(messages, now_ms)
+                replies += Intake(connection, machine, self._sender(machine), now_ms).take(messages)
             else:
                 for _, message in messages:
                     message.refusal = "the topic names no machine; add it with: minga machine add"
                 keep_rejects(connection, None, [message for _, message in messages])
         return replies
 
-    def _sender(self, machine_id: int) -> Sender:
+    def _sender(self, machine: Installed) -> Sender:
         """A copy. If a commit's answer is lost, the next try dates readings as before, and adds nothing."""
-        known = self._senders.get(machine_id)
-        self._advanced[machine_id] = replace(known) if known else Sender(SignalLimit(machine_id))
-        return self._advanced[machine_id]
+        known = self._senders.get(machine.path)
+        self._advanced[machine.path] = replace(known) if known else Sender(SignalLimit(machine.id))
+        return self._advanced[machine.path]
 
     def _destination(self, topic: str) -> tuple[str, Channel | Feed]:
         if own := route(topic):

@@ -9,12 +9,11 @@ import asyncio
 import time
 from functools import partial
 
-from paho.mqtt import client as mqtt
-
 from minga.clock import Clock
 from minga.ingest.leases import CHORES, Lease, Leased, Leases
 from minga.ingest.messages import ROOT, Message, Reply
 from minga.ingest.outside_broker import FOLLOW_S, OutsideBroker
+from minga.ingest.packets import Publish
 from minga.ingest.pipeline import Pipeline
 from minga.ingest.routing import Routes
 from minga_edge.config import Broker
@@ -41,12 +40,11 @@ class _Session(OutsideBroker):
     def unready(self) -> str | None:
         return self.trouble
 
-    def _message(self, packet: mqtt.MQTTMessage) -> Message:
+    def _message(self, packet: Publish) -> Message:
         """Nobody else will be given a message at QoS 0, so it is kept whatever becomes of the lease."""
-        if not packet.qos:
+        if not packet.packet_id:
             return super()._message(packet)
-        payload = bytes(packet.payload)
-        return Leased(packet.topic, payload, self._clock(), retained=packet.retain, lease=self.lease)
+        return Leased(packet.topic, packet.payload, self._clock(), retained=packet.retained, lease=self.lease)
 
 
 class _OwnSession(_Session):
@@ -64,7 +62,7 @@ class _OwnSession(_Session):
     def _listening(self) -> None:
         if self.lease.slug not in self._leases.with_own_session:
             self._marked_s = time.monotonic()
-            self._client.publish(ROOT + self.lease.slug + MARKER, self._marker, 1)
+            self._publish(ROOT + self.lease.slug + MARKER, self._marker, qos=1)
 
     def _follow(self) -> None:
         super()._follow()
@@ -83,7 +81,7 @@ class _SharedSession(_Session):
         moved = self._leases.with_own_session
         return frozenset(each for each in routes.filters if _coop_of(routes, each) not in moved)
 
-    def _take(self, packet: mqtt.MQTTMessage) -> None:
+    def _take(self, packet: Publish) -> None:
         coop = _coop_of(self._pipeline.routes, packet.topic)
         if packet.topic == ROOT + coop + MARKER and packet.payload == self._marker:
             self._marked |= {coop}

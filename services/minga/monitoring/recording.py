@@ -1,6 +1,8 @@
 """Storing a machine's readings and deriving from them, within the caller's one transaction."""
 
 import logging
+from collections.abc import Iterable
+from itertools import chain
 
 from sqlalchemy import Connection
 
@@ -34,22 +36,32 @@ def record(connection: Connection, machine: Installed, readings: Readings) -> tu
     if len(readings) and readings.times[0] <= until_ms:
         readings = _without_stragglers(connection, machine, readings)
     if state.until_ms is not None and recorder.progress.design != machine.setup.fingerprint:
-        recorder.rederive(BEFORE_ALL, readings)
+        recorder.rederive(BEFORE_ALL, [readings])
     elif not len(readings) or readings.times[0] > until_ms:
         recorder.extend(readings)
     elif _all_stored(connection, machine.id, readings.between(BEFORE_ALL, until_ms + 1)):
         recorder.extend(readings.between(until_ms + 1, AFTER_ALL))
     else:
-        recorder.rederive(int(readings.times[0]), readings)
+        recorder.rederive(int(readings.times[0]), [readings])
     state = recorder.finish()
     return state, state.readings - before
+
+
+def record_late(connection: Connection, machine: Installed, from_ms: int, pages: Iterable[Readings]) -> int:
+    """Take merged pages, in order and none before `from_ms`, deriving what follows only once.
+
+    Returns how many instants were new.
+    """
+    recorder = _Recorder(connection, machine)
+    before = recorder.progress.state.readings
+    recorder.rederive(from_ms, (_without_stragglers(connection, machine, page) for page in pages))
+    return recorder.finish().readings - before
 
 
 def rederive(connection: Connection, machine: Installed, from_ms: int = BEFORE_ALL) -> State:
     """Derive again all that follows a moment, as after a change of design."""
     recorder = _Recorder(connection, machine)
-    same_design = recorder.progress.design == machine.setup.fingerprint
-    recorder.rederive(from_ms if same_design else BEFORE_ALL, merge([]))
+    recorder.rederive(from_ms, [])
     return recorder.finish()
 
 
@@ -139,9 +151,11 @@ class _Recorder:
             self._analyse(piece)
             self._store(piece)
 
-    def rederive(self, from_ms: int, new: Readings) -> None:
+    def rederive(self, from_ms: int, new: Iterable[Readings]) -> None:
         """Go back to the last checkpoint before `from_ms`, and extend with the stored and new readings."""
         connection = self._connection
+        if self.progress.design != self._setup.fingerprint:
+            from_ms = BEFORE_ALL
         self._since_ms, state = chunks.last_sealed(connection, self._id, from_ms)
         self.progress = Progress("", state)
         self._alerts_changed = True
@@ -154,15 +168,27 @@ class _Recorder:
         derived.forget_after(connection, self._id, self._since_ms)
         slices.forget_after(connection, self._id, self._since_ms)
         self._marks = marks.since(connection, self._id, self._since_ms)
-        start_ms = self._since_ms + 1
-        for page in chunks.read(connection, self._id, start_ms, AFTER_ALL):
-            end_ms = int(page.times[-1])
-            chunks.remove(connection, self._id, start_ms, end_ms)
-            self.extend(merge([page, new.between(start_ms, end_ms + 1)]))
-            start_ms = end_ms + 1
-        self.extend(new.between(start_ms, AFTER_ALL))
+        self._replay(new)
         while self._marks:
             self._apply(*self._marks.pop(0))
+
+    def _replay(self, new: Iterable[Readings]) -> None:
+        """Take each stored page out, and put it back with the new readings that fall up to its end."""
+        pages = filter(len, new)
+        waiting, start_ms = next(pages, None), self._since_ms + 1
+        for stored in chunks.read(self._connection, self._id, start_ms, AFTER_ALL):
+            end_ms = int(stored.times[-1]) + 1
+            chunks.remove(self._connection, self._id, start_ms, end_ms - 1)
+            while waiting is not None and (cut_ms := int(waiting.times[-1]) + 1) <= end_ms:
+                self.extend(merge([stored.between(BEFORE_ALL, cut_ms), waiting]))
+                stored, waiting = stored.between(cut_ms, AFTER_ALL), next(pages, None)
+            if waiting is not None:
+                stored = merge([stored, waiting.between(BEFORE_ALL, end_ms)])
+                waiting = waiting.between(end_ms, AFTER_ALL)
+            self.extend(stored)
+            start_ms = end_ms
+        for rest in chain([] if waiting is None else [waiting], pages):
+            self.extend(rest)
 
     def finish(self) -> State:
         state = self.progress.state

@@ -7,11 +7,13 @@ from minga.analysis.readings import base_signal
 from minga.ingest.dating import parse_time
 from minga.ingest.formats.decoded import Decoded, Envelope, PayloadError, Row
 from minga.ingest.formats.lenient import load_json, to_number
+from minga.ingest.formats.limits import LONGEST_FIELD, clipped
 from minga.ingest.values import least, most
 from minga_edge.signals import KNOWN, signal_name
 
 TIME_KEYS = frozenset({"time", "timestamp", "ts", "datetime"})
 DEEPEST = 4
+MOST_NOTES = 20
 
 
 def decode(payload: bytes, envelope: Envelope) -> Decoded:
@@ -22,6 +24,8 @@ def decode(payload: bytes, envelope: Envelope) -> Decoded:
             decoded.notes.append('a reading must be a JSON object, such as {"rpm": 994}')
         elif row := _row(item, envelope, decoded.notes):
             decoded.rows.append(row)
+        if len(decoded.notes) > MOST_NOTES:
+            del decoded.notes[MOST_NOTES:]
     if not decoded.rows:
         raise PayloadError("; ".join(decoded.notes[:5]) or "the message holds no number")
     return decoded
@@ -31,8 +35,11 @@ def _row(item: dict[str, object], envelope: Envelope, notes: list[str]) -> Row |
     row = Row(None, {})
     if "seq" in item and "boot" in item:
         row.identity = ascii((item.pop("boot"), item.pop("seq")))[:200]
-    for key, value in _flat(item, "", 1):
-        signal, lowest, highest = _signal(key)
+    for key, value in _flat(item, "", 1) if dict in map(type, item.values()) else item.items():
+        signal, lowest, highest = _named(key) if len(key) <= LONGEST_FIELD else (None, 0, 0)
+        if (type(value) is float or type(value) is int) and signal and lowest <= value <= highest:
+            row.values[signal] = float(value)
+            continue
         try:
             if signal in TIME_KEYS:
                 if value is not None and (signal == "time" or row.at_ms is None):
@@ -57,16 +64,15 @@ def _row(item: dict[str, object], envelope: Envelope, notes: list[str]) -> Row |
 def _flat(item: dict[str, object], prefix: str, depth: int) -> Iterator[tuple[str, object]]:
     for key, value in item.items():
         if isinstance(value, dict) and depth < DEEPEST and key != "time":
-            yield from _flat(value, f"{prefix}{key}.", depth + 1)
+            yield from _flat(value, clipped(f"{prefix}{key}."), depth + 1)
         else:
             yield prefix + key, value
 
 
-def _signal(key: str) -> tuple[str | None, float, float]:
-    return _named(key) if len(key) <= 128 else (None, 0, 0)
-
-
 @lru_cache(maxsize=4096)
 def _named(key: str) -> tuple[str | None, float, float]:
+    """The signal, and the range of its values. A time's is empty."""
     signal = signal_name(key)
+    if signal in TIME_KEYS:
+        return signal, 1, 0
     return signal, least(signal or ""), most(signal or "")
