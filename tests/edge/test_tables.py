@@ -183,3 +183,49 @@ def test_a_long_file_comes_in_bounded_blocks_with_late_columns(read):
     assert [len(block.times_ms) for block in blocks] == [3000, 2000]
     assert 0 < blocks[0].progress < blocks[1].progress == 1
     assert [values for _, values in rows(blocks)[4499:4501]] == [{"rpm": 4499}, {"rpm": 4500, "extra": 4500}]
+
+
+OVERSIZE = {
+    "over 32768 characters": b"\xff" * 200_000,
+    "a cell has over 4096 characters": b"1780000000,1," + b"9" * 4097,
+    "over 512 columns": b"1," * 512 + b"1",
+}
+
+
+@pytest.mark.parametrize("cause", OVERSIZE)
+def test_a_row_beyond_a_limit_costs_only_itself_unless_there_are_many(read, cause):
+    header, first, second = CLEAN.encode().splitlines()
+    blocks = read(b"\n".join([header, first, OVERSIZE[cause], second]))
+    ((line, reason),) = problems(blocks)
+    assert (rows(blocks), line, cause in reason) == (EXPECTED, 3, True)
+    with pytest.raises(TableError, match=f"line 103: .*{cause}"):
+        read(b"\n".join([header, first, *[OVERSIZE[cause][:40_000]] * 101]))
+
+
+def test_a_table_that_is_too_wide_is_refused_for_that(read):
+    with pytest.raises(TableError, match="line 1: the row has over 512 columns"):
+        read("time" + ",a" * 512 + "\n1780000000,1\n")
+
+
+def test_neither_empty_columns_nor_a_power_cuts_zeros_count_toward_a_limit(read):
+    blocks = read(CLEAN.replace("1420\n", "1420\n" + "\0" * 100_000).replace("\n", "," * 16_380 + "\n"))
+    assert (rows(blocks), problems(blocks)) == (EXPECTED, [])
+
+
+def test_a_wide_or_faulty_table_comes_in_smaller_blocks(read):
+    wide = "time" + "".join(f",s{n}" for n in range(400)) + ("\n1780000000" + ",1" * 400) * 600
+    assert [len(block.times_ms) for block in read(wide)] == [500, 100]
+    faulty = read(CLEAN + "yesterday,1,2\n" * 4000)
+    assert (len(problems(faulty)), max(len(block.problems) for block in faulty) < 1500) == (4000, True)
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%FT%TZ", "%F %T", "%FT%T.%f+00:00", "%d/%m/%Y %T", "%d/%m/%Y %I:%M:%S %p", "%s", "%s000"],
+)
+@pytest.mark.parametrize("bad_row", ["", "2026-02-30 00:00:00,1\n"])
+def test_times_are_the_same_whether_read_by_column_or_by_row(read, form, bad_row):
+    moments = [datetime(2026, 5, 28, 23, 50, tzinfo=UTC) + timedelta(seconds=7 * n) for n in range(200)]
+    cells = [moment.strftime(form.replace("%s", f"{moment.timestamp():.0f}")) for moment in moments]
+    content = "time,rpm\n" + "".join(f"{cell},1\n" for cell in cells) + bad_row
+    assert times(read(content, zone=UTC)) == [moment.timestamp() * 1000 for moment in moments]

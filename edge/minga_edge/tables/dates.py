@@ -1,8 +1,8 @@
 """Dates and times as spreadsheets and loggers write them."""
 
 import re
-from collections.abc import Iterable
-from datetime import date
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, timedelta
 from typing import Literal
 
 from minga_edge.signals import fold
@@ -17,6 +17,8 @@ _EVIDENCE_ROWS = 1000
 # A bare number is a time only within 2000-2099: seconds since a logger started must not become 1970.
 _EPOCH_RANGE_MS = range(946_684_800_000, 4_102_444_800_000)
 _SERIAL_OF_EPOCH = 25_569
+_LONGEST_DATE = 60
+_SECONDS_MS = {f"{second:02}": second * 1000 for second in range(60)}
 
 _CLOCK = (
     r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
@@ -31,6 +33,13 @@ _DAY_MONTH = re.compile(_WEEKDAY + r"(\d\d?)(?:[-/. ]| de )([a-z]{3,10})\.?(?:[-
 _MONTH_DAY = re.compile(_WEEKDAY + r"([a-z]{3,10})\.? (\d\d?),? (\d{4})")
 _COMPACT = re.compile(r"(20\d\d)(\d\d)(\d\d)[T_ ]?(\d\d)(\d\d)(\d\d)(Z|[-+]\d{4})?")
 _NUMBER = re.compile(r"\d{1,20}(?:[.,]\d+)?")
+# Whole columns, with a line end after each cell.
+_ISO = r"20\d\d-\d\d-\d\d[T ](?:[01]\d|2[0-3]):\d\d:\d\d(?:\.\d{1,6})?"
+_ISO_COLUMNS = {
+    "1970-01-01T00:00Z": re.compile(rf"(?:{_ISO}(?:Z|[-+](?:0\d|1[0-3]):[0-5]\d)\n)++", re.ASCII),
+    "1970-01-01T00:00": re.compile(rf"(?:{_ISO}\n)++", re.ASCII),
+}
+_EPOCH_COLUMNS = {1000: re.compile(r"(?:[1-3][0-9]{9}\n)++"), 1: re.compile(r"(?:[1-3][0-9]{12}\n)++")}
 _MONTHS = (
     "january enero",
     "february febrero",
@@ -108,13 +117,47 @@ class TimeParser:
         self._order = order
         self._serials = serials
         self._last_date = ("", 0)
+        self._last_minute: tuple[str, str | None, int, bool] = ("", None, 0, False)
+
+    def parse_column(self, cells: Sequence[str]) -> tuple[Sequence[int], bool]:
+        """As `parse`, but faster. Raises ValueError if a cell is wrong, or if only some have a zone."""
+        text = "\n".join(cells) + "\n"
+        for start, pattern in _ISO_COLUMNS.items():
+            if pattern.fullmatch(text):
+                epoch, ms = datetime.fromisoformat(start), timedelta(milliseconds=1)
+                return [(each - epoch) // ms for each in map(datetime.fromisoformat, cells)], bool(
+                    epoch.tzinfo
+                )
+        for unit_ms, pattern in _EPOCH_COLUMNS.items():
+            if pattern.fullmatch(text):
+                return [unit_ms * number for number in map(int, cells)], True
+        times_ms, zoned = zip(*map(self.parse, cells), strict=True)
+        if any(zoned) != all(zoned):
+            raise ValueError("only some of the times have a zone")
+        return times_ms, zoned[0]
 
     def parse(self, cell: str) -> tuple[int, bool]:
         """The time in ms and whether it had a zone. Without one it is counted as if it were UTC."""
+        # Most cells differ from the one above only in their seconds.
+        before, after, minute_ms, zoned = self._last_minute
+        at = len(before)
+        if cell[at + 2 :] == after and cell[:at] == before and cell[at : at + 2] in _SECONDS_MS:
+            return minute_ms + _SECONDS_MS[cell[at : at + 2]], zoned
         cell = cell.strip().lstrip("'")
-        match = _DATE_AND_CLOCK.fullmatch(cell)
+        match = _DATE_AND_CLOCK.fullmatch(cell) if ":" in cell else None
         if match is None:
             return self._without_clock(cell)
+        ms, zoned = self._with_clock(cell, match)
+        if match[4] in _SECONDS_MS and int(match[2]) < 24:
+            self._last_minute = (
+                cell[: match.start(4)],
+                cell[match.end(4) :],
+                ms - _SECONDS_MS[match[4]],
+                zoned,
+            )
+        return ms, zoned
+
+    def _with_clock(self, cell: str, match: re.Match[str]) -> tuple[int, bool]:
         day, hours, minutes, seconds, fraction, half, utc, zone_hours, zone_minutes = match.groups()
         if day != self._last_date[0]:
             self._last_date = (day, self._midnight_ms(day, cell))
@@ -171,7 +214,7 @@ class TimeParser:
 
 def _date_parts(text: str, order: DateOrder) -> tuple[int, int, int] | None:
     """Year, month and day, unchecked."""
-    text = fold(text).strip(" ,'-")
+    text = fold(text).strip(" ,'-") if len(text.strip()) <= _LONGEST_DATE else ""
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = match.groups()
     elif match := _YEAR_LAST.fullmatch(text):

@@ -11,6 +11,7 @@ from minga_edge.tables.rows import Hint, Message, Row, TableError, quoted
 from minga_edge.tables.vocabulary import TIME, Unit
 
 _MAP = Hint("--map ")
+_LONGEST_HEADING = 200
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,13 @@ def find_layout(sample: Sequence[Row], mapping: Mapping[str, str]) -> Layout:
     keys = {fold(key) for key in mapping if not key.strip().isdecimal()}
 
     def is_expected(name: str) -> bool:
+        if len(name.strip()) > _LONGEST_HEADING:
+            return False
         return fold(name) in keys or vocabulary.is_time_name(name) or bool(vocabulary.recognise(name))
 
     at, first_row = find_header(sample[:100], is_expected)
     header = sample[at][1] if at is not None else []
-    headings = [" ".join(cell.split()) for cell in header]
+    headings = [" ".join(cell.split())[:_LONGEST_HEADING] for cell in header]
     if header and first_row < len(sample) and _is_unit_row(sample[first_row][1]):
         for index, unit in enumerate(sample[first_row][1][: len(headings)]):
             if unit.strip(" -") and vocabulary.without_unit(headings[index]) == headings[index]:
@@ -106,7 +109,7 @@ def column_index(headings: list[str], key: str) -> int:
             )
         if found:
             return found[0]
-    if key.strip().isdecimal() and 1 <= int(key) <= len(headings):
+    if key.strip().isdecimal() and len(key) < 10 and 1 <= int(key) <= len(headings):
         return int(key) - 1
     raise TableError(
         "{hint}there is no such column; {columns}", hint=_map_hint(key), columns=_listing(headings)

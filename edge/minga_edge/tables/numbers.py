@@ -60,6 +60,8 @@ def detect_decimals(
     for count, (line, cells) in enumerate(rows):
         if count >= _EVIDENCE_ROWS and (any(proven.values()) or not (delimiter or doubts)):
             break
+        if "." not in (text := "".join(cells)) and "," not in text:
+            continue
         for column in columns:
             cell = cells[column] if column < len(cells) else ""
             if ("." in cell or "," in cell) and not isinstance(cell, Exact) and (match := _match(cell)):

@@ -3,19 +3,22 @@
 import math
 from array import array
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from itertools import compress, groupby, islice
+from itertools import compress, count, groupby, islice
+from operator import itemgetter
 from os import PathLike
 from pathlib import Path
 
-from minga_edge.signals import KNOWN, MISSING
+from minga_edge.signals import KNOWN, MISSING, base_signal
 from minga_edge.tables.dates import DateOrder, TimeParser, detect_date_order, is_serial
 from minga_edge.tables.layout import Column, Layout, find_layout
 from minga_edge.tables.numbers import DecimalMark, detect_decimals, is_number, parse_quantity
 from minga_edge.tables.rows import (
     Exact,
     Message,
+    OnOversize,
     Problem,
     Row,
     Table,
@@ -23,13 +26,21 @@ from minga_edge.tables.rows import (
     at_line,
     message_of,
     quoted,
+    refuse,
 )
 from minga_edge.tables.text import TextTable
 from minga_edge.tables.vocabulary import Unit, unit_of
 from minga_edge.tables.zones import WallClock
 
-_CHUNK_ROWS = 2000  # rows held as text at one time
+_CHUNK_ROWS, _CHUNK_CELLS = 500, 10_000  # held as text at one time
+_BLOCK_VALUES, _BLOCK_PROBLEMS = 200_000, 1000
+_MOST_PROBLEMS_BEFORE_A_READING = 50_000
+_MOST_OVERSIZE_ROWS = 100
 _TIME_RANGE_MS = range(0, 7_258_118_400_000)  # 1970 to 2199
+_DAY_MS = 86_400_000
+
+# Rows that follow one another: whether their times are local, their times, their lines and their cells.
+_Run = tuple[bool, Sequence[int], Sequence[int], Sequence[list[str]]]
 
 
 @dataclass
@@ -83,8 +94,15 @@ class _Reader:
         decimal: DecimalMark | None,
     ) -> None:
         self._table = table
-        sample = list(islice(table.rows(), 300))
-        self._layout = layout = find_layout(sample, mapping)
+        self._problems: list[Problem] = []
+        oversize: list[Problem] = []
+        sample = list(islice(self._rows(oversize.append), 300))
+        try:
+            self._layout = layout = find_layout(sample, mapping)
+        except TableError:
+            if oversize:  # it may have been the header
+                refuse(oversize[0])
+            raise
         order = order or detect_date_order((line, layout.time_text(cells)) for line, cells in self._data())
         self._parser = TimeParser(order, serials=_has_serials(layout, sample))
         self._wall = WallClock(zone) if zone else None
@@ -95,14 +113,14 @@ class _Reader:
             else detect_decimals(self._data(), indexes, table.delimiter)
         )
         self._numeric = {column.index for column in layout.columns if column.expected}
-        self._problems: list[Problem] = []
 
     def blocks(self, block_rows: int) -> Iterator[Block]:
-        rows = self._data()
-        block, room, found = Block(), block_rows, False
-        while chunk := list(islice(rows, min(room, _CHUNK_ROWS))):
-            for local, run in groupby(self._dated(chunk), key=lambda row: row[0]):
-                _, times, lines, cells = zip(*run, strict=True)
+        rows = self._data(self._problems.append)
+        block_rows = min(block_rows, _BLOCK_VALUES // len(self._layout.columns))
+        chunk_rows = min(_CHUNK_ROWS, _CHUNK_CELLS // self._layout.width)
+        block, found = Block(), False
+        while chunk := list(islice(rows, min(block_rows - len(block.times_ms), chunk_rows))):
+            for local, times, lines, cells in self._dated_at_once(chunk) or self._dated_in_runs(chunk):
                 times_ms, columns = _with_values(times, self._columns(lines, cells))
                 if not times_ms:
                     continue
@@ -111,14 +129,11 @@ class _Reader:
                     block = Block()
                 block.local, found = local, True
                 block.extend(times_ms, columns)
-            room -= len(chunk)
-            if room == 0:
-                room = block_rows
-                if not found and len(self._problems) >= 50_000:
-                    break
-                if found and (block.times_ms or self._problems):
-                    yield self._finish(block, self._table.progress)
-                    block = Block()
+            if found and (len(block.times_ms) == block_rows or len(self._problems) >= _BLOCK_PROBLEMS):
+                yield self._finish(block, self._table.progress)
+                block = Block()
+            elif len(self._problems) >= _MOST_PROBLEMS_BEFORE_A_READING:
+                break
         if not found:
             first = min(self._problems, default=None)
             detail = at_line(*first) if first else Message("no column holds numbers")
@@ -126,15 +141,45 @@ class _Reader:
         if block.times_ms or self._problems:
             yield self._finish(block, 1.0)
 
-    def _data(self) -> Iterator[Row]:
-        return islice(self._table.rows(), self._layout.first_row, None)
+    def _data(self, note: OnOversize = lambda problem: None) -> Iterator[Row]:
+        return islice(self._rows(note), self._layout.first_row, None)
+
+    def _rows(self, note: OnOversize) -> Iterator[Row]:
+        """A few rows beyond the limits are damage, as from a worn card. Many are another kind of file."""
+        seen = count(1)
+        return self._table.rows(
+            lambda problem: (refuse if next(seen) > _MOST_OVERSIZE_ROWS else note)(problem)
+        )
 
     def _finish(self, block: Block, progress: float) -> Block:
-        block.problems, block.progress, self._problems = sorted(self._problems), progress, []
+        block.problems, block.progress = sorted(self._problems), progress
+        self._problems.clear()
         return block
 
+    def _dated_at_once(self, chunk: list[Row]) -> list[_Run]:
+        """Nothing, unless every row is whole and well dated."""
+        layout, (lines, rows) = self._layout, zip(*chunk, strict=True)
+        if layout.clock is not None or set(map(len, rows)) != {layout.width}:
+            return []
+        try:
+            times_ms, zoned = self._parser.parse_column([cells[layout.time] for cells in rows])
+            local, wall = not (zoned or layout.utc), copy(self._wall)
+            if min(times_ms) < _DAY_MS or max(times_ms) >= _TIME_RANGE_MS.stop - _DAY_MS:
+                return []
+            if local and wall:
+                times_ms, local = list(map(wall.to_utc, times_ms)), False
+        except ValueError:
+            return []
+        self._wall = wall
+        return [(local, times_ms, lines, rows)]
+
+    def _dated_in_runs(self, chunk: list[Row]) -> Iterator[_Run]:
+        for local, run in groupby(self._dated(chunk), key=itemgetter(0)):
+            _, times_ms, lines, rows = zip(*run, strict=True)
+            yield local, times_ms, lines, rows
+
     def _dated(self, chunk: list[Row]) -> Iterator[tuple[bool, int, int, list[str]]]:
-        """For each usable row: whether its time is local, its time, its line, and a full set of cells."""
+        """The usable rows, each with a full set of cells."""
         layout, parse, wall = self._layout, self._parser.parse, self._wall
         for line, cells in chunk:
             try:
@@ -184,7 +229,7 @@ class _Reader:
                 values.append(_value(cell, column, decimal))
             except ValueError as error:
                 values.append(math.nan)
-                self._problems.append(Problem(line, in_column(column.label, error)))
+                self._problems.append(Problem(line, _in_column(column.label, error)))
         return values
 
 
@@ -194,7 +239,7 @@ def _has_serials(layout: Layout, sample: list[Row]) -> bool:
     return all(map(is_serial, cells)) and any("." in cell or "," in cell for cell in cells)
 
 
-def in_column(label: str, error: ValueError) -> Message:
+def _in_column(label: str, error: ValueError) -> Message:
     return Message("column {column}: {cause}", column=label, cause=message_of(error))
 
 
@@ -225,10 +270,10 @@ def _plain_numbers(cells: Sequence[str], decimal: DecimalMark | None) -> "array[
     if decimal == ",":
         cells = text.replace(",", ".").split("\0")
     try:
-        values = array("d", [float(cell) if cell else math.nan for cell in cells])
+        values = array("d", map(float, cells) if all(cells) else [float(cell or "nan") for cell in cells])
     except ValueError:
         return None
-    return None if any(map(math.isinf, values)) else values
+    return None if not math.isfinite(sum(values)) and any(map(math.isinf, values)) else values
 
 
 def _value(cell: str, column: Column, decimal: DecimalMark | None) -> float:
@@ -236,7 +281,7 @@ def _value(cell: str, column: Column, decimal: DecimalMark | None) -> float:
         return math.nan
     value, suffix = parse_quantity(cell, decimal)
     unit = column.unit
-    if suffix and column.signal.partition(".")[0] in KNOWN:
+    if suffix and base_signal(column.signal) in KNOWN:
         written = unit_of(column.signal, suffix)
         if written is None:
             raise TableError("{cell} is not in a unit of {signal}", cell=quoted(cell), signal=column.signal)
@@ -248,7 +293,7 @@ def _with_values(
     times: Sequence[int], columns: "dict[str, array[float]]"
 ) -> "tuple[Sequence[int], dict[str, array[float]]]":
     """Leave out the rows in which everything is missing."""
-    if any(not any(map(math.isnan, values)) for values in columns.values()):
+    if any(math.isfinite(sum(values)) for values in columns.values()):
         return times, columns
     keep = [not all(map(math.isnan, row)) for row in zip(*columns.values(), strict=True)]
     kept = {signal: array("d", compress(values, keep)) for signal, values in columns.items()}

@@ -1,18 +1,13 @@
 """What every kind of table gives: numbered rows of text, and what was wrong with them."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import NamedTuple, Protocol
 
+MOST_COLUMNS = 512
+LONGEST_CELL = 4096
+LONGEST_ROW = 32_768
+
 Row = tuple[int, list[str]]  # the line number and the cells, untrimmed
-
-
-class Table(Protocol):
-    """Rows that can be read more than once. Empty rows are left out."""
-
-    progress: float  # how far the latest reading has got, from 0 to 1
-    delimiter: str  # empty for a workbook
-
-    def rows(self) -> Generator[Row, None, None]: ...
 
 
 class Exact(str):
@@ -56,6 +51,33 @@ class Problem(NamedTuple):
 
     line: int
     reason: str
+
+
+OnOversize = Callable[[Problem], None]
+
+
+def refuse(problem: Problem) -> None:
+    raise TableError(at_line(*problem))
+
+
+class Table(Protocol):
+    """Rows that can be read more than once. Empty rows are left out, and so are those beyond the limits."""
+
+    progress: float  # how far the latest reading has got, from 0 to 1
+    delimiter: str  # empty for a workbook
+
+    def rows(self, on_oversize: OnOversize = refuse) -> Generator[Row, None, None]: ...
+
+
+def oversize(cells: list[str]) -> Message | None:
+    """The limit that a row is beyond, if any."""
+    if sum(map(len, cells)) + len(cells) - 1 > LONGEST_ROW:
+        return Message("the row has over {most} characters", most=LONGEST_ROW)
+    if max(map(len, cells)) > LONGEST_CELL:
+        return Message("a cell has over {most} characters", most=LONGEST_CELL)
+    if "".join(cells[MOST_COLUMNS:]).strip():
+        return Message("the row has over {most} columns", most=MOST_COLUMNS)
+    return None
 
 
 def quoted(cell: str) -> str:

@@ -10,13 +10,23 @@ from itertools import islice
 from pathlib import Path
 
 from minga_edge.tables.header import is_value
-from minga_edge.tables.rows import Message, Row, TableError
+from minga_edge.tables.rows import (
+    LONGEST_ROW,
+    MOST_COLUMNS,
+    Message,
+    OnOversize,
+    Problem,
+    Row,
+    TableError,
+    oversize,
+    refuse,
+)
 
 _DELIMITERS = "\t;|,"  # a comma is last, since it may be a decimal mark
-_SEP_LINE = re.compile(r'"?sep=(.)"?[;,\t]*', re.IGNORECASE)
+_SEP_LINE = re.compile(r'"?sep=([^"])"?[;,\t]*', re.IGNORECASE)
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _MOST_LINES_IN_A_ROW = 30
-_PROGRESS_LINES = 1024
+_READ_CHARS = 16_384
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,23 +49,27 @@ class TextTable:
         self._path = path
         self._encoding = _encoding(first_bytes(path))
         sample = [line for line in islice(self._lines(), 300) if line.strip()]
-        declared = _SEP_LINE.fullmatch(sample[0].strip(" \n")) if sample else None
+        declared = _SEP_LINE.fullmatch(sample[0].strip(" ")) if sample else None
         self._declared = declared is not None
         self.delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda mark: _fit(sample, mark))
 
-    def rows(self) -> Generator[Row, None, None]:
-        rows = _split(self._lines(), self.delimiter)
+    def rows(self, on_oversize: OnOversize = refuse) -> Generator[Row, None, None]:
+        rows = _split(self._lines(), self.delimiter, on_oversize)
         yield from islice(rows, 1, None) if self._declared else rows
 
     def _lines(self) -> Iterator[str]:
+        """Without their ends, or a power cut's zeros. One that is too long is cut, and is still too long."""
         errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
         try:
             size = max(self._path.stat().st_size, 1)
             with self._path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, errors) as file:
-                while lines := list(islice(file, _PROGRESS_LINES)):
+                unfinished = ""
+                while text := file.read(_READ_CHARS):
                     self.progress = min(raw.tell() / size, 1.0)
-                    for line in lines:
-                        yield line if line.isascii() and "\0" not in line else _mend(line)
+                    text = unfinished[: 2 * LONGEST_ROW] + text.replace("\0", "")
+                    *lines, unfinished = text.split("\n")
+                    yield from lines if text.isascii() else map(_mend, lines)
+                yield _mend(unfinished)
         except OSError as error:
             raise TableError("cannot be read: {cause}", cause=error.strerror) from None
 
@@ -86,7 +100,7 @@ def _encoding(head: bytes) -> str:
 
 
 def _mend(line: str) -> str:
-    """Read what is not UTF-8 as Windows-1252. Drop byte-order marks, and a power cut's zeros."""
+    """Read what is not UTF-8 as Windows-1252. Drop byte-order marks."""
     try:
         line.encode()
     except UnicodeEncodeError:
@@ -96,45 +110,59 @@ def _mend(line: str) -> str:
             line = _NOT_UTF8.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), line)
         else:
             line = data.decode("cp1252", "replace")
-    return line.replace("\ufeff", "").replace("\0", "")
+    return line.replace("\ufeff", "")
 
 
 def _fit(sample: list[str], delimiter: str) -> tuple[int, int]:
     """How well a delimiter suits: by the numbers and dates it sets apart, then by rows of equal width."""
-    rows = [cells for _, cells in _split(iter(sample), delimiter) if len(cells) > 1]
+    rows = [cells for _, cells in _split(iter(sample), delimiter, lambda _: None) if len(cells) > 1]
     values = sum(is_value(cell) for cells in rows[:60] for cell in cells)
     return values, max(Counter(map(len, rows)).values(), default=0)
 
 
-def _split(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
-    blank = delimiter + ' \t\n\xa0\x1a"'
+def _split(lines: Iterator[str], delimiter: str, on_oversize: OnOversize) -> Iterator[Row]:
+    blank = delimiter + ' \t\xa0\x1a"'
     ahead: deque[str] = deque()
     number = 0
     while (line := ahead.popleft() if ahead else next(lines, None)) is not None:
         number += 1
         if not line.strip(blank) or line.startswith("```"):
             continue
-        if '"' not in line:
-            yield number, line.rstrip("\n").split(delimiter)
-            continue
-        cells = _quoted_row([line], delimiter)
-        if cells is None:
-            ahead.extend(islice(lines, _MOST_LINES_IN_A_ROW - len(ahead)))
-            cells = _quoted_row([line, *ahead], delimiter)
-        if cells is None:
-            # A stray quote must not swallow the rows below it.
-            yield number, [cell.strip(' "\n') for cell in line.split(delimiter)]
-            continue
-        yield number, cells
-        for _ in range(sum(cell.count("\n") for cell in cells)):
-            ahead.popleft()
-            number += 1
+        further = 0
+        if '"' not in line or len(line) > LONGEST_ROW:
+            cells = line.split(delimiter)
+        else:
+            cells, further = _with_quotes(line, ahead, lines, delimiter)
+        if len(line) < MOST_COLUMNS and not further:
+            yield number, cells
+        elif cause := oversize(cells):
+            on_oversize(Problem(number, cause))
+        else:
+            yield number, cells[:MOST_COLUMNS]
+        number += further
+
+
+def _with_quotes(line: str, ahead: deque[str], lines: Iterator[str], delimiter: str) -> tuple[list[str], int]:
+    """A row's cells, and how many further lines it took. Lines that were only looked at stay in `ahead`."""
+    if (cells := _quoted_row([line], delimiter)) is not None:
+        return cells, 0
+    ahead.extend(islice(lines, _MOST_LINES_IN_A_ROW - len(ahead)))
+    if (cells := _quoted_row([line, *ahead], delimiter)) is None:
+        # A stray quote must not swallow the rows below it.
+        return [cell.strip(' "') for cell in line.split(delimiter)], 0
+    further = sum(cell.count("\n") for cell in cells)
+    for _ in range(further):
+        ahead.popleft()
+    return cells, further
 
 
 def _quoted_row(lines: list[str], delimiter: str) -> list[str] | None:
-    padding = f'(?<=") +(?={re.escape(delimiter)}|$)'
-    trimmed = (re.sub(padding, "", line) if '" ' in line else line for line in lines)
+    trimmed = (_without_padding(line, delimiter) + "\n" for line in lines)
     try:
-        return next(csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True))
+        return next(csv.reader(trimmed, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True))
     except csv.Error:
         return None
+
+
+def _without_padding(line: str, delimiter: str) -> str:
+    return re.sub(f'(?<=") +(?={re.escape(delimiter)}|$)', "", line) if '" ' in line else line

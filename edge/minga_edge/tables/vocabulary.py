@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from minga_edge.signals import KNOWN, fold, signal_name
+from minga_edge.signals import KNOWN, base_signal, fold, signal_name
 from minga_edge.tables.rows import Hint, TableError
 
 TIME = "time"
@@ -117,7 +117,7 @@ def is_unit(text: str) -> bool:
 
 def unit_of(signal: str, text: str) -> Unit | None:
     """The unit that the text spells, if the signal can be measured in it."""
-    quantity = _QUANTITIES.get(signal.partition(".")[0])
+    quantity = _QUANTITIES.get(base_signal(signal))
     units = quantity.units.items() if quantity else ()
     spelling = _squash(text)
     return next((unit for spellings, unit in units if spelling in spellings.split()), None)
@@ -126,13 +126,13 @@ def unit_of(signal: str, text: str) -> Unit | None:
 def recognise(heading: str) -> tuple[str, Unit] | None:
     """The known signal that a heading names, as in "current_a.l2", "Peso (lb)" or "power_kw"."""
     name = signal_name(without_unit(heading)) or ""
-    if name.partition(".")[0] in KNOWN:
+    if base_signal(name) in KNOWN:
         bracket = _BRACKETS.search(heading)
         unit = unit_of(name, bracket[1]) if bracket else Unit()
         return (name, unit) if unit else None
     key = _squash(heading)
     for signal, quantity in _QUANTITIES.items():
-        for alias in (_squash(signal), *quantity.names.split()):
+        for alias in (signal.replace("_", ""), *quantity.names.split()):
             if key.startswith(alias):
                 rest = key.removeprefix(alias)
                 if unit := unit_of(signal, re.sub("^[ei]n", "", rest)) if rest else Unit():
@@ -142,7 +142,7 @@ def recognise(heading: str) -> tuple[str, Unit] | None:
 
 def mapped_unit(heading: str, signal: str) -> Unit:
     """The unit of a column that the user has mapped to a signal."""
-    if signal.partition(".")[0] not in KNOWN:
+    if base_signal(signal) not in KNOWN:
         return Unit()
     if bracket := _BRACKETS.search(heading):
         unit = unit_of(signal, bracket[1])
@@ -159,7 +159,7 @@ def mapped_unit(heading: str, signal: str) -> Unit:
     # A single letter at the end, as in "Sensor F", is more often a label than a unit.
     last = re.split(r"[\s_/]", heading)[-1]
     known = recognise(heading)
-    if known and known[0].partition(".")[0] == signal.partition(".")[0]:
+    if known and base_signal(known[0]) == base_signal(signal):
         return known[1]
     return (unit_of(signal, last) if len(last) > 1 else None) or Unit()
 
