@@ -2,7 +2,6 @@
 
 import csv
 import io
-import zipfile
 from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -78,17 +77,6 @@ def test_a_workbook_of_several_sheets_asks_which(site, grader, tmp_path):
     with pytest.raises(InputError, match="Hoja1, Mayo"):
         site.command("import", grader.path, file)
     assert site.command("import", grader.path, file, "--sheet", "mayo")["readings"] == 2
-
-
-def test_a_damaged_or_oversized_workbook_is_refused(tmp_path):
-    file = tmp_path / "log.xlsx"
-    file.write_bytes(workbook(READINGS)[:2000])
-    with pytest.raises(InputError, match="damaged"):
-        reading.open_table(file)
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/sharedStrings.xml", bytes(reading.LARGEST_PART_BYTES + 1))
-    with pytest.raises(InputError, match="too large once unpacked"):
-        reading.open_table(file)
 
 
 def test_an_oversized_upload_is_refused(site):

@@ -4,10 +4,11 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, tzinfo
 from decimal import Decimal
+from itertools import chain, islice
 from typing import Any, Literal, get_args
 
 from minga.i18n import Language
@@ -50,7 +51,7 @@ class Export:
 
 def export(sheet: Sheet, kind: Format, zone: tzinfo = UTC, language: Language = "en") -> Export:
     """Moments are written as the time in `zone`. A Spanish CSV has semicolons and decimal commas."""
-    rows = [[_plain(cell, zone) for cell in row] for row in (sheet.headings, *sheet.rows)]
+    rows = ([_plain(cell, zone) for cell in row] for row in chain([sheet.headings], sheet.rows))
     name = "-".join(re.findall("[a-z0-9]+", fold(sheet.title)))[:80] or "minga"
     content = _csv(rows, language == "es") if kind == "csv" else _xlsx(rows, sheet.title)
     return Export(f"{name}.{kind}", _MEDIA_TYPES[kind], content)
@@ -66,7 +67,7 @@ def _plain(cell: Cell, zone: tzinfo) -> Cell:
     return cell
 
 
-def _csv(rows: list[list[Cell]], decimal_comma: bool) -> bytes:
+def _csv(rows: Iterator[list[Cell]], decimal_comma: bool) -> bytes:
     def written(cell: Cell) -> Cell:
         if isinstance(cell, str):
             return ("'" if _STARTS_A_FORMULA.match(cell) else "") + _FORMULA_INSIDE.sub(r"\1'", cell)
@@ -79,7 +80,7 @@ def _csv(rows: list[list[Cell]], decimal_comma: bool) -> bytes:
     return text.getvalue().encode("utf-8-sig")  # Excel needs the mark to read accents
 
 
-def _xlsx(rows: list[list[Any]], title: str) -> bytes:
+def _xlsx(rows: Iterator[list[Any]], title: str) -> bytes:
     # openpyxl takes longer to import than most commands take to run.
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
@@ -89,10 +90,11 @@ def _xlsx(rows: list[list[Any]], title: str) -> bytes:
     book = Workbook(write_only=True)
     sheet = book.create_sheet(re.sub(r"[^\w .,()-]", " ", title)[:31].strip() or "Minga")
     sheet.freeze_panes = "A2"
-    for index in range(len(rows[0])):
-        widest = max(len(str(row[index] or "")) for row in rows[:200] if index < len(row))
+    first = list(islice(rows, 200))
+    for index in range(len(first[0])):
+        widest = max(len(str(row[index] or "")) for row in first if index < len(row))
         sheet.column_dimensions[get_column_letter(index + 1)].width = min(max(widest, 8), 45) + 2
-    for number, row in enumerate(rows):
+    for number, row in enumerate(chain(first, rows)):
         cells = [WriteOnlyCell(sheet, value) for value in row]
         for cell, value in zip(cells, row, strict=True):
             if isinstance(value, str):
