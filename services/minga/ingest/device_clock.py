@@ -6,9 +6,9 @@ those of a slow clock arrive at their own pace and are all equally late.
 
 from msgspec import Struct
 
+from minga.clock import HOUR_MS
 from minga.ingest.dating import Stamp
 
-HOUR_MS = 3_600_000
 CLOSE_MS = 120_000  # a stamp this near its arrival is live
 TOGETHER_MS = 2000
 EQUALLY_MS = 5000

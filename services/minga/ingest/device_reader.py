@@ -10,7 +10,6 @@ from minga.accounts import devices
 from minga.accounts.devices import Device
 from minga.accounts.machines import Installed
 from minga.analysis.platform import RESTART_MS
-from minga.analysis.readings import base_signal
 from minga.ingest import dating
 from minga.ingest.device_clock import DeviceClock
 from minga.ingest.device_signals import Namer, Naming
@@ -18,8 +17,10 @@ from minga.ingest.field_map import FieldMap
 from minga.ingest.formats import FORMATS
 from minga.ingest.formats.decoded import Decoded, PayloadError, Row
 from minga.ingest.formats.heard import Delivery, Heard
+from minga.ingest.formats.limits import check_table
 from minga.ingest.formats.naming import words_of
 from minga.ingest.messages import Message
+from minga_edge.signals import base_signal
 
 REPEATS_KEPT = 32  # more than a sender has in flight
 REPEAT_MS = 600_000  # between the stamps of an uplink and its repeat
@@ -97,6 +98,7 @@ class DeviceReader:
             self._across_restart(values, message, decoded.notes)
             if values:
                 decoded.rows.append(Row(at_ms, values, report.identity, report.ago_ms))
+        check_table(len(decoded.rows), len({signal for row in decoded.rows for signal in row.values}))
         if decoded.notes and not usable:
             raise PayloadError("; ".join(decoded.notes[:5]))
         if decoded.rows and not message.retained:

@@ -2,17 +2,17 @@
 
 from msgspec import Struct, field
 
-from minga.analysis.readings import base_signal
 from minga.ingest.field_map import IGNORE, TIME, FieldMap, Rule
 from minga.ingest.formats.heard import SAME, UNWANTED, Sample
 from minga.ingest.formats.lenient import to_number
+from minga.ingest.formats.limits import LONGEST_FIELD
 from minga.ingest.formats.naming import guess, own_name
 from minga.ingest.values import SATURATED, least, most
-from minga_edge.signals import KNOWN
+from minga_edge.signals import KNOWN, base_signal
 from minga_edge.tables.vocabulary import Unit
 
 MOST_FIELDS = 512
-LONGEST_FIELD = 200
+_LONGEST_UNIT = 20
 _OF_A_MOTOR = ("current_a", "power_w", "energy_wh", "voltage_v")
 _STATES = {"on": True, "true": True, "off": False, "false": False}
 _PHASES = ("l1", "l2", "l3")
@@ -67,8 +67,8 @@ class Namer:
     def _unmapped(self, sample: Sample) -> tuple[str, Unit]:
         if sample.signal is not None:
             return sample.signal, sample.unit
-        name = sample.name or sample.field
-        signal, unit = guess(name[:LONGEST_FIELD], sample.stated_unit, self._own_words)
+        name = (sample.name or sample.field)[:LONGEST_FIELD]
+        signal, unit = guess(name, sample.stated_unit and sample.stated_unit[:_LONGEST_UNIT], self._own_words)
         if isinstance(sample.value, bool) and base_signal(signal) in KNOWN:
             return own_name(f"{name}_state"), SAME
         return signal, unit

@@ -5,11 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from minga.analysis.readings import base_signal
 from minga.errors import InputError
 from minga.i18n import N_
 from minga.ingest.formats.lenient import number_or_none
-from minga_edge.signals import KNOWN, fold, signal_name
+from minga_edge.signals import KNOWN, base_signal, fold, signal_name
 from minga_edge.tables.vocabulary import Unit, unit_of
 
 TIME, IGNORE = "time", "ignore"
@@ -63,8 +62,8 @@ def parse_map(lines: Iterable[str]) -> FieldMap:
         rule = _rule(line)
         if rules.setdefault(rule.path, rule) != rule:
             raise InputError(N_("The map gives “{field}” twice."), field=line.partition("=")[0])
-    if len(rules) > MOST_RULES:
-        raise InputError(N_("A map can have at most {most} rules."), most=MOST_RULES)
+        if len(rules) > MOST_RULES:
+            raise InputError(N_("A map can have at most {most} rules."), most=MOST_RULES)
     return FieldMap(tuple(rules.values()))
 
 
@@ -80,7 +79,7 @@ def check_spelling(field_map: FieldMap) -> None:
 
 
 def _rule(line: str) -> Rule:
-    field, _, target = line.partition("=")
+    field, _, target = line[:LONGEST_RULE].partition("=")
     name, *options = (part.strip() for part in target.split(":"))
     signal = signal_name(name)
     if not path_of(field) or not signal or len(line) > LONGEST_RULE or not fold(line).isprintable():

@@ -2,7 +2,7 @@
 
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.heard import Delivery, Heard, Report, Sample, leaves
-from minga.ingest.formats.lenient import is_missing, load_json, number_or_none
+from minga.ingest.formats.lenient import is_missing, number_or_none
 
 TIME_KEYS = ("time", "datetime", "timestamp", "ts")
 
@@ -10,7 +10,7 @@ TIME_KEYS = ("time", "datetime", "timestamp", "ts")
 def read(delivery: Delivery) -> Heard:
     if is_missing(delivery.text) or number_or_none(delivery.text) is not None:
         return Heard([Report([Sample(delivery.levels[-1], delivery.text)])])
-    document, heard = load_json(delivery.payload), Heard()
+    document, heard = delivery.json(), Heard()
     for item in document if isinstance(document, list) else [document]:
         if isinstance(item, dict):
             heard.reports.append(_report(dict(leaves(item)), delivery, heard.notes))

@@ -7,11 +7,12 @@ from datetime import tzinfo
 from minga.ingest.dating import Stamp, parse_stamp
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.lenient import is_missing, load_json
+from minga.ingest.formats.limits import MOST_DEVICE_VALUES, clipped
 from minga_edge.tables.vocabulary import Unit
 
 UNWANTED = ""  # as a sample's signal: it is kept only if a map asks for it
 SAME, KILO = Unit(), Unit(1000)
-DEEPEST = 6
+DEEPEST = 6  # what lies deeper is passed over
 MOST_SAMPLES = 512  # in one object
 
 
@@ -66,8 +67,11 @@ class Delivery:
     def text(self) -> str:
         return self.payload.decode("utf-8-sig", "replace").strip("\0 \t\r\n")
 
+    def json(self) -> object:
+        return load_json(self.payload, MOST_DEVICE_VALUES)
+
     def json_object(self) -> dict[str, object]:
-        document = load_json(self.payload)
+        document = self.json()
         if not isinstance(document, dict):
             raise PayloadError("the message is not a JSON object")
         return document
@@ -96,7 +100,7 @@ def leaves(value: object, path: str = "", depth: int = 0) -> Iterator[tuple[str,
         raise PayloadError(f"the message has more than {MOST_SAMPLES} values in one object or array")
     elif depth < DEEPEST:
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from leaves(inner, f"{path}.{key}" if path else str(key), depth + 1)
+            yield from leaves(inner, clipped(f"{path}.{key}" if path else str(key)), depth + 1)
 
 
 def on_line(signal: str, index: int, phased: bool) -> str:

@@ -4,6 +4,7 @@ import re
 
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.heard import Delivery, Heard, Report, Sample
+from minga.ingest.formats.limits import MOST_DEVICE_VALUES, check_values, clipped
 
 _NAME = r"(?:[^\\, =\n]|\\.)++"
 _FIELD = re.compile(rf'({_NAME})=("(?:[^"\\]|\\.)*+"|[^, "\r\n]*+)', re.DOTALL)
@@ -19,6 +20,7 @@ _NAMING_TAGS = ("phase", "part")
 
 
 def read(delivery: Delivery) -> Heard:
+    check_values(max(delivery.payload.count(b"="), delivery.payload.count(b"\n")), MOST_DEVICE_VALUES)
     heard = Heard()
     dated: dict[str, dict[str, Sample]] = {}
     for line in _LINE.finditer(delivery.text):
@@ -37,9 +39,9 @@ def read(delivery: Delivery) -> Heard:
 
 
 def _samples(line: re.Match[str]) -> dict[str, Sample]:
-    measurement = _unescaped(line["measurement"])
-    tags = {key: _unescaped(value) for key, value in sorted(_TAG.findall(line["tags"]))}
-    series = ".".join([measurement, *tags.values()])
+    measurement = clipped(_unescaped(line["measurement"]))
+    tags = {key: clipped(_unescaped(value)) for key, value in sorted(_TAG.findall(line["tags"]))}
+    series = clipped(".".join([measurement, *tags.values()]))
     labels = [tags[key] for key in _NAMING_TAGS if key in tags]
     samples = {}
     for escaped, text in _FIELD.findall(line["fields"]):

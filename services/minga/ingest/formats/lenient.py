@@ -1,34 +1,32 @@
 """JSON and numbers as firmware really writes them."""
 
 import json
-import math
 import re
 
 import msgspec
 
 from minga.ingest.formats.decoded import PayloadError
+from minga.ingest.formats.limits import MOST_VALUES, check_json
 from minga_edge.signals import MISSING
 
 _STRING_OR_NON_NUMBER = re.compile(
     r'("(?:[^"\\]|\\.)*+"?)|(?<![\w.])[-+]?(?:nan|inf(?:inity)?|ovf|none|null|undefined)\b', re.IGNORECASE
 )
+_LONGEST_NUMBER = 400
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+|\d+,(?:\d{1,2}|\d{4,})|0,\d+)(?:[eE][-+]?\d+)?")
 
 
-def load_json(payload: bytes) -> object:
+def load_json(payload: bytes, most_values: int = MOST_VALUES) -> object:
     """A bare `nan` or `inf` from one broken sensor becomes null, and costs the other values nothing."""
+    check_json(payload, most_values)
     try:
-        try:
-            return msgspec.json.decode(payload)
-        except (msgspec.DecodeError, UnicodeDecodeError):
-            text = payload.decode("utf-8-sig", "replace").strip("\0 \t\r\n")
-            if not text:
-                raise PayloadError("the message is empty") from None
-            return json.loads(_STRING_OR_NON_NUMBER.sub(lambda found: found[1] or "null", text))
-    except RecursionError:
-        raise PayloadError("the JSON is nested too deeply") from None
-    except PayloadError:
-        raise
+        return msgspec.json.decode(payload)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        text = payload.decode("utf-8-sig", "replace").strip("\0 \t\r\n")
+    if not text:
+        raise PayloadError("the message is empty")
+    try:
+        return json.loads(_STRING_OR_NON_NUMBER.sub(lambda found: found[1] or "null", text))
     except ValueError as error:
         raise PayloadError(f"the message is not JSON: {error}") from None
 
@@ -54,13 +52,13 @@ def to_number(value: object) -> float | None:
         text = value.strip()
         if is_missing(text):
             return None
-        if not _NUMBER.fullmatch(text):
+        if len(text) > _LONGEST_NUMBER or not _NUMBER.fullmatch(text):
             raise ValueError(f"{text[:40]!r} is not a number")
         value = float(text.replace(",", "."))
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"{str(value)[:40]} is not a number")
-    if not abs(value) < 1e308 or math.isnan(value):
+    if not abs(value) < 1e308:
         raise ValueError("the number is not finite")
     return float(value)

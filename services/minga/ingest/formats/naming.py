@@ -3,9 +3,8 @@
 import re
 from functools import lru_cache
 
-from minga.analysis.readings import base_signal
 from minga.ingest.formats.heard import SAME, UNWANTED
-from minga_edge.signals import KNOWN, fold, signal_name
+from minga_edge.signals import KNOWN, base_signal, fold, signal_name
 from minga_edge.tables.vocabulary import Unit, unit_of
 
 

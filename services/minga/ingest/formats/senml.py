@@ -5,7 +5,8 @@ import re
 from minga.ingest.dating import Stamp
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.heard import Delivery, Heard, Report, Sample
-from minga.ingest.formats.lenient import load_json, to_number
+from minga.ingest.formats.lenient import to_number
+from minga.ingest.formats.limits import clipped
 from minga_edge.times import epoch_ms
 
 VERSION = 10
@@ -15,7 +16,7 @@ _BASES = ("bn", "bt", "bu", "bv", "bs")
 
 
 def read(delivery: Delivery) -> Heard:
-    pack = load_json(delivery.payload)
+    pack = delivery.json()
     if not isinstance(pack, list) or not all(isinstance(record, dict) for record in pack):
         raise PayloadError('a SenML pack is a JSON array of objects, such as [{"n": "current", "v": 7.4}]')
     heard = Heard()
@@ -23,7 +24,7 @@ def read(delivery: Delivery) -> Heard:
     by_time: dict[float, Report] = {}
     for record in pack:
         _check_understood(record)
-        base |= {key: record[key] for key in _BASES if key in record}
+        base |= {key: _short(record[key]) for key in _BASES if key in record}
         try:
             if samples := _samples(base, record):
                 seconds = (to_number(base.get("bt")) or 0) + (to_number(record.get("t")) or 0)
@@ -32,6 +33,11 @@ def read(delivery: Delivery) -> Heard:
             heard.notes.append(f"{str(record.get('n', ''))[:64]}: {error}")
     heard.reports = [by_time[seconds] for seconds in sorted(by_time)]
     return heard
+
+
+def _short(value: object) -> object:
+    """A base is read again for each record that follows it."""
+    return clipped(str(value)) if value and isinstance(value, str | list | dict) else value
 
 
 def _check_understood(record: dict[str, object]) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from minga.ingest.dating import Stamp
 from minga.ingest.formats.heard import SAME, UNWANTED, Delivery, Heard, Report, Sample, leaves, on_line
 from minga.ingest.formats.lenient import number_or_none
+from minga.ingest.values import LARGEST
 from minga_edge.tables.vocabulary import Unit
 
 MAX_GAP_S = 900
@@ -79,7 +80,7 @@ def _gen1(delivery: Delivery, kind: str, index: int, key: str) -> Iterator[Sampl
     phased = kind == "emeter" and "emeter.phased" in held
     yield Sample(f"{kind}.{index}.{key}", delivery.text, signal and on_line(signal, index, phased), unit)
     value = number_or_none(delivery.text)
-    if kind != "emeter" or key not in ("power", "total") or value is None:
+    if kind != "emeter" or key not in ("power", "total") or value is None or abs(value) > LARGEST:
         return
     if key == "total" and index:
         # The phases' totals arrive one by one, and a newcomer's past must not count as use.

@@ -1,0 +1,56 @@
+"""How much one message may hold. Each check costs far less than reading the message would."""
+
+import numpy as np
+
+from minga.ingest.formats.decoded import PayloadError
+from minga_edge import wire
+
+DEEPEST_JSON = 64
+MOST_VALUES = 250_000
+MOST_DEVICE_VALUES = 50_000  # each has to be named, which is slow
+MOST_CELLS = wire.MAX_BODY_BYTES // 8  # readings times signals: what a frame can hold
+LONGEST_FIELD = 200
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+
+
+def check_json(payload: bytes, most_values: int = MOST_VALUES) -> None:
+    """Values are counted by their commas and opening brackets."""
+    if len(payload) <= 2 * DEEPEST_JSON:  # too short to close so many brackets
+        return
+    opened = payload.count(b"{") + payload.count(b"[")
+    if len(payload) > most_values:
+        check_values(opened + payload.count(b","), most_values)
+    if opened > DEEPEST_JSON and _depth(payload) > DEEPEST_JSON:
+        raise PayloadError(f"the JSON is nested too deeply: over {DEEPEST_JSON} levels")
+
+
+def check_values(count: int, most: int) -> None:
+    if count > most:
+        raise PayloadError(f"the message has more than {most} values; send it in parts")
+
+
+def check_table(rows: int, signals: int) -> None:
+    """Readings are kept as a table, in which even a value that is left out takes room."""
+    if signals > wire.MAX_SIGNALS:
+        raise PayloadError(f"the message has more than {wire.MAX_SIGNALS} signals")
+    if rows * signals > MOST_CELLS:
+        raise PayloadError(
+            f"the message has {rows} readings of {signals} signals, "
+            f"and their product can be at most {MOST_CELLS}; send it in parts"
+        )
+
+
+def clipped(field: str) -> str:
+    """A name that is too long stays too long, but no longer costs its length for each value under it."""
+    return field[: LONGEST_FIELD + 1]
+
+
+def _depth(payload: bytes) -> int:
+    if b"\\" in payload:
+        payload = payload.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(payload.translate(_STEPS, _NOT_STRUCTURE).replace(b'""', b""), np.int8)
+    quotes = marks == ord('"')
+    outside = ~(quotes | np.logical_xor.accumulate(quotes))
+    return int(marks[outside].cumsum(dtype=np.int32).max(initial=0))
