@@ -1,26 +1,22 @@
 """Readings from the file that `minga-edge export` writes, taken as if its frames had come by MQTT."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import numpy as np
-
 from minga.accounts.machines import Installed
-from minga.analysis.readings import Readings, merge
-from minga.clock import moment
+from minga.analysis.readings import Readings
 from minga.errors import InputError
 from minga.i18n import N_, Language, Translator
-from minga.ingest.files import PROBLEMS_SHOWN, Imported
+from minga.ingest.files import PROBLEMS_SHOWN, Import, Imported
 from minga.ingest.frames import readings_of
-from minga.ingest.signal_limit import SignalLimit
-from minga.monitoring.recording import record
-from minga.store import chunks
+from minga.ingest.sorting import page_rows
+from minga.ingest.storing import storing
+from minga.sheets.messages import in_words
 from minga.store.database import Database
 from minga_edge import wire
 from minga_edge.exports import ExportError, read_export
 
-BLOCK_VALUES = 400_000  # in one commit
+_OTHERS_NAMED = 20
 
 
 def import_export(
@@ -34,71 +30,55 @@ def import_export(
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> Imported:
     """Of a damaged file the whole frames are stored, and then InputError says what to do."""
-    result, limit, notes = Imported(machine.path, preview), SignalLimit(machine.id), list[str]()
-    others: Counter[str] = Counter()
-    try:
-        for block in _blocks(path, machine, now_ms, others, notes, on_progress):
-            result.rows += sum(map(len, block))
-            with database.read() if preview else database.write() as connection:
-                readings = merge(block)
-                excess = limit.excess(connection, readings.columns, notes)
-                kept = {signal: values for signal, values in readings.columns.items() if signal not in excess}
-                if not len(readings := merge([Readings(readings.times, kept)])):
-                    continue
-                first_ms, last_ms = int(readings.times[0]), int(readings.times[-1])
-                if preview:
-                    pages = chunks.read(connection, machine.id, first_ms, last_ms + 1)
-                    stored = sum(int(np.isin(page.times, readings.times).sum()) for page in pages)
-                    result.readings += len(readings) - stored
-                else:
-                    result.readings += record(connection, machine, readings)[1]
-            first, last = moment(first_ms), moment(last_ms)
-            result.first, result.last = min(result.first or first, first), max(result.last or last, last)
-            result.signals = sorted({*result.signals, *readings.columns})
-    except ExportError as error:
+    result, others, damage = Imported(machine.path, preview), set[str](), None
+    with storing(database, machine, preview) as store:
+        run = Import(database, machine, store, result, lambda problem: in_words(problem, language))
+        block, rows, signals = list[Readings](), 0, set[str]()
+        try:
+            for readings, share_read in _frames(path, machine, now_ms, run, others):
+                signals.update(readings.columns)
+                if block and rows + len(readings) > page_rows(len(signals)):
+                    run.add(block)
+                    on_progress(share_read * store.share_done)
+                    block, rows = [], 0
+                block.append(readings)
+                rows += len(readings)
+        except ExportError as error:
+            damage = error
+        run.add(block)
+        run.finish(on_progress)
+    if damage:
         message = N_("{cause}. New readings in the part that could be read: {count}.")
-        raise InputError(message, cause=error, count=result.readings) from None
-    if others and not result.rows and not notes:
+        raise InputError(message, cause=damage, count=result.readings)
+    if result.problems and not result.signals:
+        raise InputError(N_("The file holds no usable reading. {cause}"), cause=result.problems[0])
+    if others and not result.rows:
         message = N_("The file has no readings of {path}, only of: {others}.")
-        raise InputError(message, path=machine.path, others=", ".join(sorted(others)[:20]))
-    if notes and not result.signals:
-        raise InputError(N_("The file holds no usable reading. {cause}"), cause=notes[0])
+        raise InputError(message, path=machine.path, others=", ".join(sorted(others)))
     also = N_("The file also has readings of {path}. Import it for that machine too.")
     hints = [Translator(language).gettext(also, path=other) for other in sorted(others)]
-    result.skipped, result.problems = len(notes) + others.total(), (hints + notes)[:PROBLEMS_SHOWN]
+    result.problems = (hints + result.problems)[:PROBLEMS_SHOWN]
     return result
 
 
-def _blocks(
-    path: Path,
-    machine: Installed,
-    now_ms: int,
-    others: Counter[str],
-    notes: list[str],
-    on_progress: Callable[[float], None],
-) -> Iterator[list[Readings]]:
-    block: list[Readings] = []
-    values = done_bytes = 0
-    try:
-        for owner, payload in read_export(path):
-            done_bytes += len(payload)
-            try:
-                frame = wire.decode_frame(payload)
-                if owner != machine.path:
-                    others[owner[:100]] += frame.count
-                    continue
-                readings, left_out = readings_of(frame, machine.coop.zone, now_ms)
-            except wire.FrameError as error:
-                notes.append(f"frame {error.seq}: {error}")
+def _frames(
+    path: Path, machine: Installed, now_ms: int, run: Import, others: set[str]
+) -> Iterator[tuple[Readings, float]]:
+    """The machine's own, each with the share of the file read. Other machines are added to `others`."""
+    size = done_bytes = 0
+    for owner, payload in read_export(path):
+        size, done_bytes = size or path.stat().st_size, done_bytes + len(payload)
+        try:
+            frame = wire.decode_frame(payload)
+            if owner != machine.path:
+                run.result.skipped += frame.count
+                if len(others) < _OTHERS_NAMED:
+                    others.add(owner[:100])
                 continue
-            notes += left_out
-            block.append(readings)
-            values += frame.count * len(frame.signals)
-            if values >= BLOCK_VALUES:
-                yield block
-                block, values = [], 0
-                on_progress(done_bytes / path.stat().st_size)
-    except ExportError:
-        yield block
-        raise
-    yield block
+            readings, notes = readings_of(frame, machine.coop.zone, now_ms)
+        except wire.FrameError as error:
+            run.note(f"frame {error.seq}: {error}")
+            continue
+        for note in notes:
+            run.note(note)
+        yield run.admitted(readings), done_bytes / size

@@ -1,4 +1,4 @@
-"""Readings from a file, a block at a time, each in its own commit."""
+"""Readings from a table, a block at a time, and the account of any import."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from sqlalchemy import Connection
 
 from minga.accounts.machines import Installed
 from minga.analysis.readings import Readings, merge
@@ -15,11 +14,12 @@ from minga.clock import moment
 from minga.errors import InputError
 from minga.i18n import N_, Language
 from minga.ingest import dating
+from minga.ingest.signal_limit import MOST_SIGNALS, SignalLimit
+from minga.ingest.sorting import page_rows
+from minga.ingest.storing import Storing, storing
 from minga.ingest.values import without_impossible
-from minga.monitoring.recording import record
 from minga.sheets.messages import in_words, translatable
 from minga.sheets.reading import Choices, open_table
-from minga.store import chunks, retention
 from minga.store.database import Database
 from minga_edge.tables import Block, read_readings
 from minga_edge.tables.rows import Message, at_line
@@ -28,6 +28,7 @@ PROBLEMS_SHOWN = 50
 _IMPOSSIBLE = N_("{signal} has {count} impossible values, such as {value}")
 _MISDATED = N_("{count} rows are dated before 2000 or over a day ahead")
 _PRUNED = N_("{count} rows are from a time that has been pruned: they go to InfluxDB, and into no total")
+_NO_ROOM = N_("a machine can have {most} signals, so further ones were left out, such as {signal}")
 
 
 @dataclass
@@ -45,6 +46,58 @@ class Imported:
     problems: list[str] = field(default_factory=list)
 
 
+class Import:
+    """One that is under way."""
+
+    def __init__(
+        self,
+        database: Database,
+        machine: Installed,
+        store: Storing,
+        result: Imported,
+        words: Callable[[str], str],
+    ) -> None:
+        self.result = result
+        self._database, self._store, self._words = database, store, words
+        self._limit, self._admitted, self._full = SignalLimit(machine.id), set[str](), False
+
+    def note(self, problem: str, count: int = 1) -> None:
+        self.result.skipped += count
+        if len(self.result.problems) < PROBLEMS_SHOWN:
+            self.result.problems.append(self._words(problem))
+
+    def admitted(self, readings: Readings) -> Readings:
+        """Without the signals that the machine has no room for."""
+        if self._admitted.issuperset(readings.columns):
+            return readings
+        with self._database.read() as connection:
+            excess = self._limit.excess(connection, readings.columns, [])
+        if excess and not self._full:
+            self._full = True
+            self.note(Message(_NO_ROOM, most=MOST_SIGNALS, signal=min(excess)), 0)
+        self.result.skipped += sum(len(readings.samples(signal)[0]) for signal in excess)
+        columns = {signal: values for signal, values in readings.columns.items() if signal not in excess}
+        self._admitted.update(columns)
+        return Readings(readings.times, columns)
+
+    def add(self, parts: list[Readings]) -> None:
+        """Take admitted readings, in the file's order."""
+        result = self.result
+        result.rows += sum(map(len, parts))
+        if len(readings := merge(parts)):
+            first, last = moment(int(readings.times[0])), moment(int(readings.times[-1]))
+            result.first, result.last = min(result.first or first, first), max(result.last or last, last)
+            result.signals = sorted({*result.signals, *readings.columns})
+            times = np.concatenate([part.times for part in parts])
+            self._store.add(readings, in_order=bool((times[1:] >= times[:-1]).all()))
+
+    def finish(self, on_progress: Callable[[float], None]) -> None:
+        self._store.finish(on_progress)
+        self.result.readings = self._store.new
+        if pruned := self._store.pruned:
+            self.note(Message(_PRUNED, count=pruned), pruned)
+
+
 def import_readings(
     database: Database,
     machine: Installed,
@@ -59,44 +112,24 @@ def import_readings(
 ) -> Imported:
     """Stopping part-way loses nothing: importing the file again adds only what is missing."""
     result = Imported(machine.path, preview)
-
-    def note(problem: Message, count: int = 1) -> None:
-        result.skipped += count
-        if len(result.problems) < PROBLEMS_SHOWN:
-            result.problems.append(in_words(problem, language, hints))
-
     blocks = read_readings(
         path,
         choices.mapping,
         zone=machine.coop.zone,
         date_order=choices.date_order,
         decimal=choices.decimal,
+        block_rows=page_rows(1),
         open_table=partial(open_table, sheet=choices.sheet),
     )
-    with translatable():
+    with translatable(), storing(database, machine, preview) as store:
+        run = Import(database, machine, store, result, partial(in_words, language=language, hints=hints))
         for block in blocks:
-            readings = _usable(block, now_ms, note)
-            result.rows += len(readings)
-            if len(readings := merge([readings])):
-                first, last = moment(int(readings.times[0])), moment(int(readings.times[-1]))
-                result.first, result.last = min(result.first or first, first), max(result.last or last, last)
-                result.signals = sorted({*result.signals, *readings.columns})
-                with database.read() if preview else database.write() as connection:
-                    if pruned := len(readings.between(0, retention.horizon_ms(connection, machine.id) + 1)):
-                        note(Message(_PRUNED, count=pruned), pruned)
-                    if preview:
-                        result.readings += _not_stored(connection, machine, readings)
-                    else:
-                        result.readings += record(connection, machine, readings)[1]
-            on_progress(block.progress)
+            run.add([run.admitted(_usable(block, now_ms, run.note))])
+            on_progress(block.progress * store.share_done)
+        run.finish(on_progress)
     if not result.signals:
         raise InputError(N_("The file holds no usable reading. {cause}"), cause=" ".join(result.problems[:1]))
     return result
-
-
-def _not_stored(connection: Connection, machine: Installed, readings: Readings) -> int:
-    pages = chunks.read(connection, machine.id, int(readings.times[0]), int(readings.times[-1]) + 1)
-    return len(readings) - sum(int(np.isin(page.times, readings.times).sum()) for page in pages)
 
 
 def _usable(block: Block, now_ms: int, note: Callable[[Message, int], None]) -> Readings:
