@@ -89,7 +89,20 @@ def test_stages_may_be_listed_in_any_order_and_pass_through_a_gearbox(machine_fr
         (GRADER + 'resonance = ["400 rpm", "200 rpm"]', "the lower one first"),
         (GRADER + "[tasks.oil]", "tasks.oil: A task needs either"),
         (GRADER + 'tasks.check-belt.part = "blet"', 'Did you mean "belt"?'),
+        (GRADER + 'motor.power = "9**9**9 W"', "is unknown or does not fit"),
+        (GRADER + "motor.service_factor = 1e9999999999999999999", "motor.service_factor"),
+        (GRADER + 'motor.speed = "1e15 rpm"', "motor: It would turn at 1e+15 rpm"),
+        (GRADER + 'belts.belt.driver_pulley = "1e-9 m"', "shafts.eccentric: It would turn at"),
+        (GRADER + f'motor.power = "1{" " * 100}hp"', "at most 100 characters"),
+        (GRADER + "a." * 1000 + "a = 1", "line 2: a line can have at most 2000 characters"),
+        (GRADER + "a." * 990 + "a = 1", "lie 10 deep"),
+        (
+            GRADER + "".join(f"parts.p{n}.life.hours = 1\n" for n in range(101)),
+            "parts: A table or list can have 100",
+        ),
+        (GRADER + "#\n" * 125_000, "over 250 kB"),
     ],
+    ids=lambda text: text.removeprefix(GRADER)[:30],
 )
 def test_a_mistake_is_told_with_its_file_key_and_remedy(machine_from, text, message):
     with pytest.raises(InputError) as raised:
@@ -97,6 +110,11 @@ def test_a_mistake_is_told_with_its_file_key_and_remedy(machine_from, text, mess
     assert str(raised.value).startswith("mill.toml")
     assert message in str(raised.value).splitlines()[0]
     assert raised.value.text("es") != raised.value.text("en")
+
+
+def test_a_grade_may_be_a_tiny_share(machine_from):
+    machine = machine_from(GRADER + 'process.grades.dust.share = "1e-9 %"')
+    assert machine.recorded.amounts["dust"].design == pytest.approx(1e-11, abs=1e-20)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])

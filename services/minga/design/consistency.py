@@ -1,15 +1,15 @@
 """Checks across the keys and tables of a machine, once each value is known to be good by itself."""
 
-import re
 from collections.abc import Iterable, Iterator
 
 from minga.design import belt
 from minga.design.machine import MOTOR, RESERVED_IDS, Bearing, Belt, Machine, Process
 from minga.design.mistakes import Mistake, unknown
+from minga.design.quantities import ID
 from minga.errors import InputError
 from minga.i18n import N_
 
-ID = re.compile(r"[a-z0-9][a-z0-9_-]{0,39}")
+SLOWEST_RPM, FASTEST_RPM = 0.001, 1e6
 
 
 def check(machine: Machine) -> list[Mistake]:
@@ -21,7 +21,7 @@ def check(machine: Machine) -> list[Mistake]:
     for part_id, part in machine.parts.items():
         if not part.life.is_limited:
             mistakes.append(_mistake(f"parts.{part_id}.life", N_("Give hours, age, cycles or mass.")))
-    return mistakes or list(_drive(machine))
+    return mistakes or list(_drive(machine)) or list(_speeds(machine))
 
 
 def _mistake(key: str, message: str, /, **fields: object) -> Mistake:
@@ -144,3 +144,12 @@ def _drive(machine: Machine) -> Iterator[Mistake]:
             yield _mistake(
                 f"shafts.{name}", N_("Its drive goes round in a circle. Lead it back to the motor.")
             )
+
+
+def _speeds(machine: Machine) -> Iterator[Mistake]:
+    """Ratios multiply along a drive, so values that are each in range can give a speed that is not."""
+    for name in (MOTOR, *machine.shafts):
+        speeds = [rpm for rpm in (machine.speed_rpm(name), machine.running_rpm(name)) if rpm is not None]
+        if wrong := [rpm for rpm in speeds if not SLOWEST_RPM <= rpm <= FASTEST_RPM]:
+            message = N_("It would turn at {rpm} rpm. Check the speeds, pulleys and reductions.")
+            yield _mistake(MOTOR if name == MOTOR else f"shafts.{name}", message, rpm=f"{wrong[0]:.3g}")

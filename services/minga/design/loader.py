@@ -4,7 +4,7 @@ import codecs
 import re
 import tomllib
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from difflib import get_close_matches
 from importlib.resources import files
 from pathlib import Path, PureWindowsPath
@@ -21,7 +21,10 @@ from minga.i18n import N_
 
 Document = dict[str, Any]
 
-LARGEST_FILE_BYTES = 1_000_000
+LARGEST_FILE_BYTES = 250_000
+LONGEST_LINE = 2000
+DEEPEST = 10  # tables and lists, one inside another
+MOST_ENTRIES = 100  # of one table or list
 ORIGIN_KINDS: tuple[OriginKind, ...] = get_args(OriginKind)
 NAMED_TABLES = ("shafts", "belts", "bearings", "parts", "auxiliaries", "tasks", "process.grades")
 BYTE_ORDER_MARKS = (
@@ -67,8 +70,8 @@ def find_source(model_or_path: str) -> ModelSource:
 
 def text_of(file: str, data: bytes) -> str:
     """A machine file's text, from any of the encodings that editors save."""
-    text = _decode(data) if len(data) <= LARGEST_FILE_BYTES else None
-    if text is None:
+    _check_size(file, len(data))
+    if (text := _decode(data)) is None:
         raise InputError(N_("{file} is not a machine file. Save it as plain text (TOML)."), file=file)
     return text
 
@@ -90,6 +93,12 @@ def load(source: ModelSource) -> Machine:
     if belts and "working_shaft" not in machine.model_fields_set:
         ordered["working_shaft"] = belts[-1][1].driven
     return machine.model_copy(update=ordered)
+
+
+def _check_size(file: str, size: int) -> None:
+    if size > LARGEST_FILE_BYTES:
+        message = N_("{file} is over {kb} kB, which is too large for a machine file.")
+        raise InputError(message, file=file, kb=LARGEST_FILE_BYTES // 1000)
 
 
 def _decode(data: bytes) -> str | None:
@@ -115,13 +124,17 @@ def _decode_line(line: bytes) -> str:
 
 
 def _parse(file: str, text: str) -> Document:
-    # Decimal keeps the digits as typed, so that 2.000 hours can be refused as ambiguous.
+    _check_size(file, len(text))
+    lines = text.split("\n")
+    # tomllib's time and memory grow with the square of a dotted key's length.
+    if long := next((number for number, line in enumerate(lines, 1) if len(line) > LONGEST_LINE), None):
+        message = N_("{file}, line {line}: a line can have at most {most} characters.")
+        raise InputError(message, file=file, line=long, most=LONGEST_LINE)
     try:
-        return tomllib.loads(
-            text.removeprefix("\ufeff").replace("\N{NO-BREAK SPACE}", " "), parse_float=Decimal
+        document = tomllib.loads(
+            text.removeprefix("\ufeff").replace("\N{NO-BREAK SPACE}", " "), parse_float=_as_typed
         )
     except (ValueError, RecursionError) as error:
-        lines = text.split("\n")
         position = re.search(r"at line (\d+)", str(error))
         line = int(position[1]) if position else len(text.rstrip().split("\n"))
         raise InputError(
@@ -135,6 +148,27 @@ def _parse(file: str, text: str) -> Document:
             text=lines[line - 1].strip()[:120],
             reason=error,
         ) from None
+    _check_shape(file, document, ())
+    return document
+
+
+def _as_typed(digits: str) -> Decimal | float:
+    """Decimal keeps the digits, so that 2.000 hours can be refused as ambiguous."""
+    try:
+        return Decimal(digits)
+    except InvalidOperation:  # an exponent beyond all reason
+        return float(digits)
+
+
+def _check_shape(file: str, value: object, path: tuple[str, ...]) -> None:
+    if not isinstance(value, dict | list):
+        return
+    if len(path) > DEEPEST or len(value) > MOST_ENTRIES:
+        message = N_("A table or list can have {most} entries, and lie {deepest} deep, at most.")
+        problem = InputError(message, most=MOST_ENTRIES, deepest=DEEPEST)
+        raise MachineFileError(file, [Mistake(".".join(path) or "-", problem)])
+    for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+        _check_shape(file, inner, (*path, str(key)))
 
 
 def _document(source: ModelSource) -> Document:

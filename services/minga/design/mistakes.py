@@ -59,7 +59,7 @@ class MachineFileError(InputError):
 def unknown(name: str, known: Iterable[str]) -> InputError:
     """Suggest the nearest known name, or else list them all."""
     choices = {choice.lower(): choice for choice in known}
-    if nearest := get_close_matches(name.lower(), choices, n=1):
+    if nearest := get_close_matches(name[:100].lower(), choices, n=1):
         return InputError(
             N_('"{name}" is unknown. Did you mean "{near}"?'), name=name, near=choices[nearest[0]]
         )
@@ -72,7 +72,7 @@ def from_validation(error: ValidationError) -> list[Mistake]:
     """Unknown keys come first, because a misspelt key also shows as a missing one."""
     details = [detail for detail in error.errors() if detail["type"] != "default_factory_not_called"]
     details.sort(key=lambda detail: detail["type"] != "extra_forbidden")
-    return [Mistake(".".join(map(str, detail["loc"])), _problem(detail)) for detail in details]
+    return [Mistake(".".join(map(str, detail["loc"])), _problem(detail)) for detail in details[:MOST_SHOWN]]
 
 
 def _problem(detail: ErrorDetails) -> InputError:

@@ -14,6 +14,7 @@ from minga.i18n import N_, Language
 FROM_FILE = "from a file"
 """Validation context in which a quantity needs its unit. Code may pass floats in the attribute's unit."""
 
+ID = re.compile(r"[a-z0-9][a-z0-9_-]{0,39}")
 UNIT_SUFFIX = re.compile(r"_(kg_h|m|n|w|a|v|kg|s|rpm|pa|nm|c|g|wh)$")
 
 
@@ -69,9 +70,10 @@ def _number(value: object) -> float:
 
 
 def _count(value: object) -> float:
+    count = _number(value)
     if isinstance(value, str | Decimal):
         units.number(str(value).strip(), in_thousands=True)
-    return _number(value)
+    return count
 
 
 def _hours(value: object) -> float:

@@ -1,18 +1,16 @@
 """What the production log records of each batch on a machine, and how batches show in its readings."""
 
-import re
 from itertools import pairwise
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from minga.design.quantities import Duration, Fraction, Mass, Number, Table, Text
+from minga.design.quantities import ID, Duration, Fraction, Mass, Number, Table, Text
 from minga.design.units import BadValueError
 from minga.i18n import N_
 from minga_edge.signals import signal_name
 
 Side = Literal["input", "product"]
-_ID = re.compile(r"[a-z0-9][a-z0-9_-]{0,39}")
 
 
 class Amount(Table):
@@ -85,7 +83,7 @@ class Records(Table):
     @model_validator(mode="after")
     def _amounts_agree(self) -> Self:
         for name, amount in self.amounts.items():
-            if not _ID.fullmatch(name):
+            if not ID.fullmatch(name):
                 raise BadValueError(N_("An id has up to 40 of a-z, 0-9, - and _. Put other words in `name`."))
             if amount.per is not None and amount.per not in self.amounts:
                 raise BadValueError(N_('`per` names "{name}", which is not an amount here.'), name=amount.per)
@@ -105,7 +103,7 @@ class Records(Table):
         amounts = dict(self.amounts) or {"in": Amount(name=Text(es="Entrada", en="Input"), role="input")}
         if not self.with_role("product"):
             outputs = {
-                grade: Amount(name=name, role="product", of="product", design=share)
+                grade: Amount(name=name, role="product", of="product").model_copy(update={"design": share})
                 for grade, (name, share) in grades.items()
             }
             amounts |= outputs or {"out": Amount(name=Text(es="Producto", en="Product"), role="product")}

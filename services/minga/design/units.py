@@ -68,6 +68,7 @@ percent = [share]
 # In these units values in the thousands are ordinary, so "1.740" may well mean 1740.
 COUNTED_IN_THOUSANDS = frozenset({"n", "kgf", "w", "wh", "rpm", "h", "mm", "g"})
 LARGEST, SMALLEST = 1e15, 1e-9
+LONGEST_VALUE = 100
 
 AMOUNT = re.compile(r"([-+]?[.,]?\d(?:[\d.,/ ]*\d)?(?:e[-+]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
 FRACTION = re.compile(r"(?:(\d+) +)?(\d+) ?/ ?(0*[1-9]\d*)")
@@ -80,6 +81,8 @@ class BadValueError(InputError, ValueError):
 
 def split(text: str) -> tuple[float, str]:
     """The number in a text such as "0,5 hp", and its unit, which may be empty."""
+    if len(text) > LONGEST_VALUE:
+        raise BadValueError(N_("A value can have at most {most} characters."), most=LONGEST_VALUE)
     match = AMOUNT.fullmatch(_plain(text))
     if not match:
         raise BadValueError(N_('"{text}" does not start with a number.'), text=text)
