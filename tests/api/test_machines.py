@@ -2,6 +2,8 @@ import re
 
 import pytest
 
+from minga_edge.exports import write_export
+from tests.ingest.test_frames import frame
 from tests.site import START_MS, START_S
 
 M1 = "/api/v1/machines/tinta/m1"
@@ -129,6 +131,30 @@ def test_runs_doses_and_alerts_come_newest_first(site):
     assert [alert["state"] for alert in api.get(f"{M1}/alerts").json()] == ["open", "resolved"]
     (alert,) = api.get("/api/v1/alerts", params={"state": "open", "language": "es"}).json()
     assert (alert["machine"], alert["title"]) == ("tinta/m1", "La correa se rompió o se salió")
+    for name in ("runs", "doses", "alerts"):
+        newer, older = api.get(f"{M1}/{name}").json()
+        assert api.get(f"{M1}/{name}?limit=1&offset=1").json() == [older]
+        assert api.get(f"{M1}/{name}?start={START_S + 151}").json() == [newer]
+        assert api.get(f"{M1}/{name}?end={START_S + 151}").json() == [older]
+        assert api.get(f"{M1}/{name}?end=0").json() == []
+
+
+def test_an_agents_export_is_imported_once(site, grader, tmp_path):
+    write_export(tmp_path / "stick", [(grader.path, frame(0, [994] * 60, t0=START_MS))])
+    api, content = site.api("technician"), (tmp_path / "stick").read_bytes()
+    assert [api.post(f"{M1}/imports", content=content).json()["readings"] for _ in range(2)] == [60, 0]
+
+
+def test_refused_messages_are_for_technicians_as_on_the_pages(site, grader):
+    assert [site.api(role).get(f"{M1}/rejects").status_code for role in ("operator", "technician")] == [
+        403,
+        200,
+    ]
+
+
+def test_a_wrong_method_is_answered_with_all_the_right_ones(site):
+    answer = site.api().delete("/api/v1/members")
+    assert (answer.status_code, answer.headers["Allow"]) == (405, "GET, POST")
 
 
 def test_the_api_documentation_needs_no_other_host(site):

@@ -1,6 +1,11 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
+from argon2 import PasswordHasher
 
 from minga.accounts import users
+from minga.accounts.passwords import matches
 from minga.accounts.sessions import demo_link
 from minga.clock import DAY_MS
 from minga.web.page import SESSION
@@ -139,3 +144,12 @@ def test_the_language_is_the_cooperatives_until_the_reader_chooses(pages):
     assert "No machines yet" in visitor.read("/")
     visitor.get("/account?_language=es")
     assert "Aún no hay máquinas" in visitor.read("/")
+
+
+def test_passwords_checked_together_take_the_memory_of_one(monkeypatch):
+    threads = set()
+    monkeypatch.setattr(PasswordHasher, "hash", lambda *_: threads.add(threading.get_ident()))
+    together = threading.Barrier(4, timeout=30)
+    with ThreadPoolExecutor(4) as visitors:
+        answers = list(visitors.map(lambda _: matches(None, str(together.wait())), range(4)))
+    assert (answers, len(threads)) == ([False] * 4, 1)

@@ -2,6 +2,7 @@
 
 import secrets
 import unicodedata
+from concurrent.futures import ThreadPoolExecutor
 
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
@@ -11,8 +12,9 @@ from minga.i18n import N_
 
 SHORTEST, LONGEST = 8, 256
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
-# 19 MiB a hash, so that a Raspberry Pi can check several at once.
 _ARGON2 = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
+# A hash takes 19 MiB, which the C library then keeps for the thread that made it. So one thread makes all.
+_HASHING = ThreadPoolExecutor(1, "passwords")
 
 
 def readable_secret() -> str:
@@ -29,16 +31,16 @@ def check_length(password: str) -> None:
 
 def hash_password(password: str) -> str:
     check_length(password)
-    return _ARGON2.hash(_normal(password))
+    return _HASHING.submit(_ARGON2.hash, _normal(password)).result()
 
 
 def matches(stored: str | None, password: str) -> bool:
     """Takes as long without a stored hash as with one, so that timing does not show who has an account."""
     if stored is None:
-        _ARGON2.hash(_normal(password))
+        _HASHING.submit(_ARGON2.hash, _normal(password)).result()
         return False
     try:
-        return _ARGON2.verify(stored, _normal(password))
+        return _HASHING.submit(_ARGON2.verify, stored, _normal(password)).result()
     except VerificationError:
         return False
 

@@ -18,6 +18,7 @@ from minga.api import (
     production_reports,
     telemetry,
 )
+from minga.api.routing import wrong_method
 from minga.http_limits import Turns
 from minga.service import Service
 
@@ -39,6 +40,7 @@ def create_api(service: Service) -> FastAPI:
     app = FastAPIOffline(title="Minga", version=version("minga"), redoc_url=None)
     app.state.service = service
     app.state.turns = Turns()
+    app.add_exception_handler(405, wrong_method)
     app.include_router(health.router)
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1")

@@ -9,6 +9,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
+from starlette.routing import Match
 
 from minga.errors import InputError, UnavailableError
 from minga.http_limits import RETRY_LATER, body_within, outages_as_refusals
@@ -67,6 +68,19 @@ class ApiRoute(APIRoute):
                 return JSONResponse({"detail": "; ".join(mistakes)}, 422)
 
         return guarded
+
+
+async def wrong_method(request: Request, _error: Exception) -> Response:
+    """Starlette's own answer names only the methods of the first route with that path."""
+    allowed = ", ".join(
+        method
+        for method in ("GET", "POST", "PUT", "PATCH", "DELETE")
+        if any(
+            route.matches({**request.scope, "method": method})[0] == Match.FULL
+            for route in request.app.routes
+        )
+    )
+    return JSONResponse({"detail": f"This address takes {allowed}."}, 405, {"Allow": allowed})
 
 
 def _in_words(mistake: Mapping[str, Any]) -> str:

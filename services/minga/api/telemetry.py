@@ -11,14 +11,20 @@ from minga.accounts.machines import Installed, authenticate_machine, get_machine
 from minga.api.access import Bearer, TheService, caller_of
 from minga.api.routing import api_router, refusals
 from minga.http_limits import RETRY_LATER, body_within
+from minga.ingest.mailboxes import MESSAGES_A_SECOND, TURN_BYTES
 from minga.ingest.messages import MAX_PAYLOAD_BYTES, Message
 from minga.ingest.pipeline import Pipeline
 
 router = api_router("telemetry")
 
 PATIENCE_S, LOOK_AGAIN_S = 60, 0.25
+_TOO_FAST = (
+    f"This machine is sending too fast. It may send {MESSAGES_A_SECOND} messages a second, "
+    f"and have {TURN_BYTES // 1000} kB waiting to be stored."
+)
 _EXAMPLE = {"time": "2026-05-28T14:05:00-05:00", "current_a": 5.7, "rpm": 49.6}
-_SCHEMA = {"anyOf": [{"type": "object"}, {"type": "array", "items": {}}]}
+_READING = {"type": "object", "description": "`time`, and a number for each signal."}
+_SCHEMA = {"anyOf": [_READING, {"type": "array", "description": "Of readings."}]}
 _BODY = {"required": True, "content": {"application/json": {"schema": _SCHEMA, "example": _EXAMPLE}}}
 
 
@@ -57,18 +63,22 @@ async def telemetry(
 ) -> Receipt:
     """One reading or an array of them. Takes a token, or the machine's username and password."""
     sent = Request(request.scope, body_within(request, MAX_PAYLOAD_BYTES))
-    _check_room(service.pipeline)
+    _check_room(service.pipeline, sender)
     message = Message(sender.topics.telemetry, await sent.body(), service.clock())
-    _check_room(service.pipeline)
+    _check_room(service.pipeline, sender)
     await _commit(service.pipeline, message)
+    if message.throttled:
+        raise HTTPException(429, message.refusal, RETRY_LATER)
     if message.refusal:
         raise HTTPException(422, message.refusal)
     return Receipt(message.accepted, message.notes[:20])
 
 
-def _check_room(pipeline: Pipeline) -> None:
+def _check_room(pipeline: Pipeline, sender: Installed) -> None:
     if pipeline.trouble or pipeline.full:
         raise _not_stored(pipeline)
+    if not pipeline.has_room_for(sender.path):
+        raise HTTPException(429, _TOO_FAST, RETRY_LATER)
 
 
 async def _commit(pipeline: Pipeline, message: Message) -> None:

@@ -10,7 +10,6 @@ from starlette.exceptions import HTTPException
 
 from minga.accounts.sessions import session_user
 from minga.accounts.tokens import Role
-from minga.design.loader import LARGEST_FILE_BYTES
 from minga.errors import ForbiddenError, InputError, NotFoundError
 from minga.http_limits import body_within
 from minga.i18n import N_
@@ -21,7 +20,7 @@ from minga.web.navigation import ROLE_NAMES
 from minga.web.page import SESSION, VISIT, Page, SignInNeededError
 from minga.web.site import Site
 
-LARGEST_FORM_BYTES = 3 * LARGEST_FILE_BYTES  # a machine file can be both uploaded and pasted
+LARGEST_FORM_BYTES = 1_000_000  # room for a machine file that is both uploaded and pasted
 LARGEST_PUBLIC_FORM_BYTES = 20_000
 MOST_FIELDS = 5000  # the form of fees has three for each machine
 MOST_FILES = 2

@@ -1,6 +1,9 @@
 """The pages put together."""
 
+from functools import partial
+
 from fastapi import FastAPI, Response
+from fastapi.exception_handlers import http_exception_handler
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
@@ -67,8 +70,9 @@ def add_pages(app: FastAPI, service: Service, broker_url: str | None = None) -> 
     for router in ROUTERS:
         app.include_router(router)
     app.mount("/static", _VersionedFiles(directory=STATIC))
-    app.add_exception_handler(404, not_found)
-    app.add_exception_handler(405, not_found)
+    for status in (404, 405):  # a phone that reopens a tab asks with GET for where a form was sent
+        usual = app.exception_handlers.get(status, http_exception_handler)
+        app.add_exception_handler(status, partial(not_found, usual))
     app.add_middleware(GZipMiddleware, compresslevel=6)
     setup.announce(service)
     return app

@@ -6,11 +6,9 @@ from typing import Any
 from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request, Response
-from fastapi.exception_handlers import http_exception_handler
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
-from starlette.exceptions import HTTPException
 
 from minga.accounts.users import any_user
 from minga.errors import InputError, NotFoundError, UnavailableError
@@ -54,11 +52,11 @@ class PageRoute(APIRoute):
         return guarded
 
 
-async def not_found(request: Request, error: Exception) -> Response:
+async def not_found(for_a_program: Callable[..., Any], request: Request, error: Exception) -> Response:
     """A page for a browser, and the API's own answer for a program."""
-    assert isinstance(error, HTTPException)
     if request.url.path.startswith("/api/") or "text/html" not in request.headers.get("Accept", ""):
-        return await http_exception_handler(request, error)
+        answer: Response = await for_a_program(request, error)
+        return answer
     with suppress(UnavailableError), outages_as_refusals():
         request.state.page = await run_in_threadpool(open_page, request)
     response = _refusal(request, NotFoundError(_NO_PAGE))

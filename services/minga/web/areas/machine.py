@@ -14,7 +14,8 @@ from minga.monitoring.history import history_of, runs_of
 from minga.monitoring.link import agent_troubles, link_status, rejects_of
 from minga.monitoring.tables import MACHINE_TABLES, Wanted, machine_sheet
 from minga.store import derived
-from minga.store.chunks import AFTER_ALL, BEFORE_ALL, ROLLUP_MS
+from minga.store.chunks import AFTER_ALL, BEFORE_ALL
+from minga.store.rollups import ROLLUP_MS
 from minga.web.access import Operator, Technician
 from minga.web.drawing.axes import time_axis
 from minga.web.drawing.charts import control_chart, control_limits, histogram, signal_chart
