@@ -96,6 +96,7 @@ def test_stages_may_be_listed_in_any_order_and_pass_through_a_gearbox(machine_fr
         (GRADER + f'motor.power = "1{" " * 100}hp"', "at most 100 characters"),
         (GRADER + "a." * 1000 + "a = 1", "line 2: a line can have at most 2000 characters"),
         (GRADER + "a." * 990 + "a = 1", "lie 10 deep"),
+        (GRADER + "a = " + "[" * 50 + "]" * 50, "lie 10 deep"),
         (
             GRADER + "".join(f"parts.p{n}.life.hours = 1\n" for n in range(101)),
             "parts: A table or list can have 100",

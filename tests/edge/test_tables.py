@@ -204,7 +204,7 @@ def test_a_row_beyond_a_limit_costs_only_itself_unless_there_are_many(read, caus
 
 def test_a_table_that_is_too_wide_is_refused_for_that(read):
     with pytest.raises(TableError, match="line 1: the row has over 512 columns"):
-        read("time" + ",a" * 512 + "\n1780000000,1\n")
+        read("time" + ",rpm" * 2000 + "\n1780000000" + ",994" * 2000)
 
 
 def test_neither_empty_columns_nor_a_power_cuts_zeros_count_toward_a_limit(read):

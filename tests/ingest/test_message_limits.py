@@ -38,8 +38,9 @@ def heard(kind, payload):
         (nested(65), "over 64 levels"),
         (b"[" * 9000, "over 64 levels"),
         (b"[1" + b",1" * 50_000, "50000 values"),
+        (b'"a"' * 101_000, "50000 values"),
     ],
-    ids=["deep", "unclosed", "long"],
+    ids=["deep", "unclosed", "long", "no commas"],
 )
 def test_json_beyond_a_limit_is_refused_in_every_format(kind, payload, cause):
     with pytest.raises(PayloadError, match=cause):

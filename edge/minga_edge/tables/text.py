@@ -48,7 +48,7 @@ class TextTable:
         self.progress = 0.0
         self._path = path
         self._encoding = _encoding(first_bytes(path))
-        sample = [line for line in islice(self._lines(), 300) if line.strip()]
+        sample = [line[: MOST_COLUMNS - 1] for line in islice(self._lines(), 300) if line.strip()]
         declared = _SEP_LINE.fullmatch(sample[0].strip(" ")) if sample else None
         self._declared = declared is not None
         self.delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda mark: _fit(sample, mark))

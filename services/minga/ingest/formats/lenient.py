@@ -6,7 +6,7 @@ import re
 import msgspec
 
 from minga.ingest.formats.decoded import PayloadError
-from minga.ingest.formats.limits import MOST_VALUES, check_json
+from minga.ingest.formats.limits import MOST_VALUES, check_json, check_values
 from minga_edge.signals import MISSING
 
 _STRING_OR_NON_NUMBER = re.compile(
@@ -25,6 +25,7 @@ def load_json(payload: bytes, most_values: int = MOST_VALUES) -> object:
         text = payload.decode("utf-8-sig", "replace").strip("\0 \t\r\n")
     if not text:
         raise PayloadError("the message is empty")
+    check_values(text.count('"') // 4, most_values)  # texts with no commas between them are not yet counted
     try:
         return json.loads(_STRING_OR_NON_NUMBER.sub(lambda found: found[1] or "null", text))
     except ValueError as error:
