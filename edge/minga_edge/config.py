@@ -139,9 +139,10 @@ def _read_toml(path: Path) -> Mapping[str, object]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(
-            f'is not valid TOML: {error}; text needs straight quotes, as in key = "text"'
-        ) from None
+        remedy = 'text needs straight quotes, as in key = "text"'
+        if "\u00a0" in text:
+            remedy += ", and pasting has left no-break spaces in the file, so type that line again"
+        raise ValueError(f"is not valid TOML: {error}; {remedy}") from None
 
 
 def _broker(top: Options, folder: Path) -> Broker:

@@ -170,6 +170,7 @@ def test_run_plays_a_file_from_the_example_configuration_and_stops_on_sigterm(tm
         ("readings.csv", "gone.csv", "machine.sensor 1: path: gone.csv: cannot be read"),
         ("# speed = 1", 'speed = "fast"', "machine.sensor 1: speed: must be a number"),
         ('"spool"', "spool", "is not valid TOML: .*line 11"),
+        ("spool = ", "spool =\xa0", "is not valid TOML: .*line 11.*no-break spaces"),
     ],
 )
 def test_a_mistake_in_the_configuration_names_file_key_and_remedy(tmp_path, old, new, message):
