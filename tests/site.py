@@ -23,7 +23,9 @@ from minga.monitoring.recording import record
 from minga.monitoring.status import status_of
 from minga.server import create_app
 from minga.service import Service
+from minga.store.chunks import CHUNK_READINGS
 from minga.store.database import FILE_NAME, Database, parse_url
+from minga.store.derived import load_progress
 from minga.store.schema import metadata
 from tests.service import URL_FILE
 
@@ -150,7 +152,7 @@ class Site:
 
 
 class Rig:
-    """One machine. `send` carries on from where the last call ended."""
+    """One machine. `send` carries on from where the last call ended, and fills chunks as live data would."""
 
     def __init__(self, site, installed, password):
         self.site, self.installed, self.password = site, installed, password
@@ -160,7 +162,11 @@ class Rig:
     def send(self, seconds=None, every=1, **signals):
         readings = columns(self.next_ms, seconds, every, **signals)
         self.next_ms += round(len(readings) * every * 1000)
-        self.record(readings)
+        with self.site.database.read() as connection:
+            room = CHUNK_READINGS - load_progress(connection, self.installed.id).tail_readings
+        while len(readings):
+            self.record(readings[:room])
+            readings, room = readings[room:], CHUNK_READINGS
 
     def wait(self, seconds):
         self.next_ms += round(seconds * 1000)

@@ -31,6 +31,11 @@ def a_month_later(site):
     site.now_ms = START_MS + 30 * DAY_MS
 
 
+@pytest.fixture(autouse=True)
+def chunks_of_an_hour(monkeypatch):
+    monkeypatch.setattr("minga.monitoring.recording.LARGEST_CHUNK", 3600)
+
+
 def kept(rig):
     with rig.site.database.read() as connection:
         return sum(map(len, chunks.read(connection, rig.installed.id, chunks.BEFORE_ALL, chunks.AFTER_ALL)))

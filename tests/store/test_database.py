@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from minga.analysis.readings import Readings, merge
 from minga.errors import InputError
-from minga.store import chunks, codec
+from minga.store import codec
 from minga.store.database import FILE_NAME, Database
+from minga.store.rollups import ROLLUP_MS
 from minga.store.schema import metadata
 from minga.store.series import read_series
 from tests.site import START_MS, columns
@@ -62,7 +63,7 @@ def test_a_noisy_signal_takes_a_fraction_of_its_raw_size():
     assert len(codec.encode_packed(columns(START_MS, current_a=noise))) < 3600
 
 
-@pytest.mark.parametrize("step_ms", [60_000, chunks.ROLLUP_MS, 8 * chunks.ROLLUP_MS])
+@pytest.mark.parametrize("step_ms", [60_000, ROLLUP_MS, 8 * ROLLUP_MS])
 def test_a_downsampled_series_equals_one_worked_out_from_every_reading(site, grader, step_ms):
     readings = columns(START_MS + 777, every=3, rpm=np.random.default_rng(0).integers(900, 1000, 12_000))
     grader.record(readings[5000:])

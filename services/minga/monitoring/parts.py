@@ -1,5 +1,6 @@
 """Each part's life: how much is used, which limit governs, and when it falls due."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -60,14 +61,19 @@ def senses_running(state: State) -> bool:
 
 
 def recent_hours_a_day(connection: Connection, machine_id: int, state: State, now_ms: int) -> float:
+    return recent_use(connection, {machine_id: state}, now_ms)[machine_id]
+
+
+def recent_use(connection: Connection, states: Mapping[int, State], now_ms: int) -> dict[int, float]:
     """Running hours a day over the last four weeks, or since the first reading (a week at least)."""
-    if state.first_ms is None:
-        return 0
-    since_ms = now_ms - RECENT_DAYS * DAY_MS
-    run_ms = derived.finished_run_ms(connection, machine_id, since_ms)
-    if (run := state.run) and run.end_ms > since_ms:
-        run_ms += min(run.run_ms, run.end_ms - since_ms)
-    return run_ms / HOUR_MS / min(max((now_ms - state.first_ms) / DAY_MS, 7), RECENT_DAYS)
+    since_ms, hours_a_day = now_ms - RECENT_DAYS * DAY_MS, {}
+    for machine_id, run_ms in derived.finished_run_ms(connection, list(states), since_ms).items():
+        state = states[machine_id]
+        if (run := state.run) and run.end_ms > since_ms:
+            run_ms += min(run.run_ms, run.end_ms - since_ms)
+        days = (now_ms - (state.first_ms or now_ms)) / DAY_MS
+        hours_a_day[machine_id] = run_ms / HOUR_MS / min(max(days, 7), RECENT_DAYS)
+    return hours_a_day
 
 
 def outlook(

@@ -19,7 +19,7 @@ from minga.design.machine import RESERVED_IDS
 from minga.errors import ConflictError
 from minga.i18n import N_
 from minga.store import chunks, cursors, derived, marks, rejects, retention, slices
-from minga.store.chunks import AFTER_ALL, BEFORE_ALL, CHUNK_READINGS
+from minga.store.chunks import AFTER_ALL, BEFORE_ALL, CHUNK_READINGS, LARGEST_CHUNK
 from minga.store.derived import Progress
 
 log = logging.getLogger(__name__)
@@ -144,9 +144,9 @@ class _Recorder:
         self._marks: list[tuple[int, Mark]] = []  # still to be replayed
 
     def extend(self, readings: Readings) -> None:
-        """Analyse and store readings that follow all others, in pieces that end where a chunk fills."""
+        """Analyse and store readings that follow all others, in pieces that each fit in a chunk."""
         while len(readings):
-            room = max(CHUNK_READINGS - self.progress.tail_readings, 1)
+            room = max(LARGEST_CHUNK - self.progress.tail_readings, 1)
             piece, readings = readings[:room], readings[room:]
             self._analyse(piece)
             self._store(piece)

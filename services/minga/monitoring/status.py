@@ -1,19 +1,21 @@
 """A machine's status: what `minga status --json` prints and the API returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from sqlalchemy import Connection
 
 from minga.accounts.machines import Installed
-from minga.alerts.records import AlertState, list_alerts
+from minga.alerts.records import Alert, list_alerts
 from minga.analysis.doses import DoseSummary, summarise_doses
 from minga.analysis.drive import LoadSource, load_source
+from minga.analysis.state import State
 from minga.analysis.totals import HOUR_MS, energy_wh
 from minga.clock import maybe_moment, moment
 from minga.i18n import Language
 from minga.monitoring.alerts import AlertStatus, alert_status
-from minga.monitoring.parts import PartStatus, part_status, recent_hours_a_day, senses_running
+from minga.monitoring.parts import PartStatus, part_status, recent_use, senses_running
 from minga.monitoring.verdicts import Verdict, verdicts_of
 from minga.monitoring.watching import Watch, watches
 from minga.store import derived
@@ -54,13 +56,37 @@ class Status:
 def status_of(
     connection: Connection, machine: Installed, now_ms: int, language: Language | None = None
 ) -> Status:
-    language = language or machine.coop.language
-    state = derived.load_progress(connection, machine.id).state
-    hours_a_day = recent_hours_a_day(connection, machine.id, state, now_ms)
-    shown: list[tuple[AlertState, int | None]] = [("open", None), ("resolved", RESOLVED_SHOWN)]
-    alerts = [
-        alert for which, limit in shown for alert in list_alerts(connection, [machine.id], which, limit)
+    resolved = list_alerts(connection, [machine.id], "resolved", RESOLVED_SHOWN)
+    return _statuses(connection, [machine], resolved, now_ms, language or machine.coop.language)[0]
+
+
+def present_statuses(
+    connection: Connection, machines: Sequence[Installed], now_ms: int, language: Language
+) -> list[Status]:
+    """Of any number of machines in a few queries, without their resolved alerts."""
+    return _statuses(connection, machines, [], now_ms, language)
+
+
+def _statuses(
+    connection: Connection,
+    machines: Sequence[Installed],
+    resolved: list[Alert],
+    now_ms: int,
+    language: Language,
+) -> list[Status]:
+    states = derived.states_of(connection, [machine.id for machine in machines])
+    use = recent_use(connection, states, now_ms)
+    alerts: dict[int, list[Alert]] = {machine_id: [] for machine_id in states}
+    for alert in (*list_alerts(connection, list(states), "open"), *resolved):
+        alerts[alert.machine_id].append(alert)
+    return [
+        _status(each, states[each.id], use[each.id], alerts[each.id], now_ms, language) for each in machines
     ]
+
+
+def _status(
+    machine: Installed, state: State, hours_a_day: float, alerts: list[Alert], now_ms: int, language: Language
+) -> Status:
     sensed = senses_running(state)
     doses = summarise_doses(machine.design.doser, state.dosing)
     watt_hours = energy_wh(state)

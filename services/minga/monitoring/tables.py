@@ -23,6 +23,7 @@ from minga.store.chunks import AFTER_ALL, BEFORE_ALL
 MachineTable = Literal["readings", "runs", "doses", "alerts", "parts"]
 MACHINE_TABLES: tuple[MachineTable, ...] = get_args(MachineTable)
 MOST_ROWS = 100_000
+MOST_CELLS = 2_000_000
 
 Rows = tuple[Sequence[str], Sequence[Sequence[Cell]]]
 
@@ -43,9 +44,9 @@ def machine_sheet(connection: Connection, table: MachineTable, wanted: Wanted) -
     return Sheet(f"{wanted.machine.slug} {wanted.reader.gettext(title)}", headings, rows)
 
 
-def _check_size(rows: int) -> None:
-    if rows > MOST_ROWS:
-        raise InputError(N_("That is over {most} rows. Choose a shorter period."), most=MOST_ROWS)
+def _check_size(rows: int, columns: int = 1) -> None:
+    if rows > (most := min(MOST_ROWS, MOST_CELLS // max(columns, 1))):
+        raise InputError(N_("That is over {most} rows. Choose a shorter period."), most=most)
 
 
 def _headings(wanted: Wanted, *headings: str) -> list[str]:
@@ -63,7 +64,7 @@ def _readings(connection: Connection, wanted: Wanted) -> Rows:
         )
     for page in chunks.read(connection, machine.id, wanted.start_ms, wanted.end_ms):
         pages.append(page)
-        _check_size(sum(map(len, pages)))
+        _check_size(sum(map(len, pages)), len({signal for each in pages for signal in each.columns}))
     readings, zone = merge(pages), machine.coop.zone
     times = [moment(at_ms).astimezone(zone).isoformat() for at_ms in readings.times.tolist()]
     columns = ([None if math.isnan(v) else v for v in each.tolist()] for each in readings.columns.values())

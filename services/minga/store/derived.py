@@ -1,5 +1,6 @@
 """What analysis derived from a machine's readings: its latest state, its finished runs and its doses."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from msgspec.structs import asdict
@@ -30,6 +31,12 @@ def load_progress(connection: Connection, machine_id: int) -> Progress:
     if row is None:
         return Progress("", State())
     return Progress(row.design, codec.decode_state(row.state), row.tail_chunks, row.tail_readings)
+
+
+def states_of(connection: Connection, machine_ids: Collection[int]) -> dict[int, State]:
+    query = select(progress.c.machine_id, progress.c.state).where(progress.c.machine_id.in_(machine_ids))
+    found = {machine_id: codec.decode_state(state) for machine_id, state in connection.execute(query)}
+    return {machine_id: found.get(machine_id) or State() for machine_id in machine_ids}
 
 
 def save_progress(connection: Connection, machine_id: int, reached: Progress) -> None:
@@ -63,11 +70,10 @@ def finished_runs(
     return [Run(*row) for row in rows]
 
 
-def finished_run_ms(connection: Connection, machine_id: int, since_ms: int) -> int:
-    query = select(func.sum(runs.c.run_ms)).where(
-        runs.c.machine_id == machine_id, runs.c.start_ms >= since_ms
-    )
-    return int(connection.scalar(query) or 0)
+def finished_run_ms(connection: Connection, machine_ids: Collection[int], since_ms: int) -> dict[int, int]:
+    query = select(runs.c.machine_id, func.sum(runs.c.run_ms)).group_by(runs.c.machine_id)
+    rows = connection.execute(query.where(runs.c.machine_id.in_(machine_ids), runs.c.start_ms >= since_ms))
+    return dict.fromkeys(machine_ids, 0) | {machine_id: int(run_ms) for machine_id, run_ms in rows}
 
 
 def latest_doses(

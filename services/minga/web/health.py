@@ -1,5 +1,6 @@
 """How a machine and each of its parts are doing, in a word."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
@@ -11,7 +12,7 @@ from minga.clock import moment
 from minga.i18n import N_, Language
 from minga.monitoring.alerts import AlertStatus
 from minga.monitoring.parts import PartStatus
-from minga.monitoring.status import Status, status_of
+from minga.monitoring.status import Status, present_statuses, status_of
 
 Tone = Literal["critical", "warning", "info", "unknown", "ok"]
 WORST_FIRST: tuple[Tone, ...] = ("critical", "warning", "info", "unknown", "ok")
@@ -98,3 +99,13 @@ class Health:
 
 def health_of(connection: Connection, machine: Installed, now_ms: int, language: Language) -> Health:
     return Health(machine, status_of(connection, machine, now_ms, language), moment(now_ms))
+
+
+def healths_of(
+    connection: Connection, machines: Sequence[Installed], now_ms: int, language: Language
+) -> list[Health]:
+    """Without their past alerts."""
+    statuses = present_statuses(connection, machines, now_ms, language)
+    return [
+        Health(machine, status, moment(now_ms)) for machine, status in zip(machines, statuses, strict=True)
+    ]

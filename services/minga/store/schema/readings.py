@@ -27,18 +27,13 @@ chunks = Table(
     required("data", LargeBinary),
 )
 
-# Quarter-hour summaries of the sealed chunks. A quarter that spans two chunks has a row from each.
+# The quarter-hour summaries of each sealed chunk, for all its signals together.
 rollups = Table(
     "rollups",
     metadata,
     of_machine(primary_key=True),
-    key("last_ms", BigInteger),
-    key("signal", Text),
-    required("low", Double),
-    required("high", Double),
-    required("total", Double),
-    required("count", Integer),
-    sqlite_with_rowid=False,
+    key("end_ms", BigInteger),
+    required("data", LargeBinary),
 )
 
 progress = Table(

@@ -4,7 +4,7 @@ from fastapi import Response
 
 from minga.accounts.machines import list_machines
 from minga.web.access import Member
-from minga.web.health import health_of
+from minga.web.health import healths_of
 from minga.web.routing import page_router
 from minga.web.signals import live_values
 
@@ -17,7 +17,7 @@ def fleet(page: Member) -> Response:
         return page.redirect(page.home)
     with page.read() as connection:
         machines = list_machines(connection, page.coop)
-        healths = [health_of(connection, machine, page.now_ms, page.language) for machine in machines]
+        healths = healths_of(connection, machines, page.now_ms, page.language)
     healths.sort(key=lambda health: health.rank)
     return page.render(
         "fleet/fleet.html",

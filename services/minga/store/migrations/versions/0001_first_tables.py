@@ -154,15 +154,10 @@ def upgrade() -> None:
     op.create_table(
         "rollups",
         sa.Column("machine_id", sa.Integer(), nullable=False),
-        sa.Column("last_ms", sa.BigInteger(), nullable=False),
-        sa.Column("signal", sa.Text(), nullable=False),
-        sa.Column("low", sa.Double(), nullable=False),
-        sa.Column("high", sa.Double(), nullable=False),
-        sa.Column("total", sa.Double(), nullable=False),
-        sa.Column("count", sa.Integer(), nullable=False),
+        sa.Column("end_ms", sa.BigInteger(), nullable=False),
+        sa.Column("data", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["machine_id"], ["machines.id"], name=op.f("fk_rollups_machine_id")),
-        sa.PrimaryKeyConstraint("machine_id", "last_ms", "signal", name=op.f("pk_rollups")),
-        sqlite_with_rowid=False,
+        sa.PrimaryKeyConstraint("machine_id", "end_ms", name=op.f("pk_rollups")),
     )
     op.create_table(
         "runs",
