@@ -76,7 +76,6 @@ def test_a_service_whose_disk_fills_confirms_nothing_says_so_and_resumes(service
     assert_it_confirms_nothing_says_so_and_resumes(service, disk, grader)
 
 
-@pytest.mark.xfail(reason="SQLite needs room for its shared-memory file", strict=False)
 def test_so_does_one_that_is_started_on_a_full_disk(service, disk, grader):
     if not disk.mounted:
         pytest.skip("it needs to mount a tmpfs")

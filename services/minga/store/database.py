@@ -8,7 +8,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import cast
@@ -37,6 +37,7 @@ from minga.store.schema.accounts import installation
 log = logging.getLogger(__name__)
 
 FILE_NAME = "minga.sqlite3"
+RESERVE_NAME, RESERVE_BYTES = "reserve", 256 * 1024
 MIGRATIONS = Path(__file__).parent / "migrations"
 BUSY_S = 60  # for how long a writer waits for another
 UPGRADE_WAIT_S = 10.0  # for others to close a database that needs an upgrade
@@ -225,6 +226,13 @@ class Database:
             if self.version() is None:
                 raise NotFoundError(N_("There is no database at {path}."), path=self.place)
             return
+        reserve = None if self._postgres else folder / RESERVE_NAME
+        if reserve and reserve.exists():
+            try:
+                self.version()
+            except exc.OperationalError:
+                reserve.unlink(missing_ok=True)
+                self.engine.dispose()
         deadline = time.monotonic() + UPGRADE_WAIT_S
         while self.version() != revisions()[-1]:
             if time.monotonic() > deadline:
@@ -232,6 +240,8 @@ class Database:
                     N_("{path} needs an upgrade, but is in use. Stop Minga first."), path=self.place
                 )
             self._upgrade()
+        if reserve:
+            _keep_room(reserve)
 
     def _upgrade(self) -> None:
         """Not while others have the file open: they are of an older release, or about to try the same."""
@@ -267,6 +277,17 @@ class Database:
                 ) from error
             log.warning("Upgrading %s. It is backed up in %s", self.place, file)
         migrate(connection)
+
+
+def _keep_room(reserve: Path) -> None:
+    """Even to read, SQLite must first make a small file. On a full disk this one gives up its room to it."""
+    with suppress(OSError):
+        if not reserve.exists():
+            reserve.touch(0o600)
+            hand_over(reserve, reserve.parent)
+        if (missing := RESERVE_BYTES - reserve.stat().st_size) > 0:
+            with reserve.open("ab", buffering=0) as file:
+                file.write(os.urandom(missing))  # which no file system can compress
 
 
 def _open_file(path: Path, as_found: bool) -> Engine:
