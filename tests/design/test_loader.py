@@ -136,6 +136,12 @@ def test_a_line_pasted_from_a_windows_file_does_not_garble_the_others(tmp_path):
     assert load(find_source(str(path))).name.of("es") == "Maíz"
 
 
+def test_a_stray_byte_does_not_garble_its_line(tmp_path):
+    path = tmp_path / "mill.toml"
+    path.write_bytes('motor.power = "1 hp"\nname = "Maíz, maní y café" # a'.encode() + b"\xf1o")
+    assert load(find_source(str(path))).name.of("es") == "Maíz, maní y café"
+
+
 @pytest.mark.parametrize(
     ("name", "message"),
     [

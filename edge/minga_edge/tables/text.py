@@ -27,7 +27,7 @@ _SEP_LINE = re.compile(r'"?sep=([^"])"?[;,\t]*', re.IGNORECASE)
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _MOST_LINES_IN_A_ROW = 30
 _READ_CHARS = 16_384
-_MARKS = (
+BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -68,8 +68,8 @@ class TextTable:
                     self.progress = min(raw.tell() / size, 1.0)
                     text = unfinished[: 2 * LONGEST_ROW] + text.replace("\0", "")
                     *lines, unfinished = text.split("\n")
-                    yield from lines if text.isascii() else map(_mend, lines)
-                yield _mend(unfinished)
+                    yield from lines if text.isascii() else map(mend, lines)
+                yield mend(unfinished)
         except OSError as error:
             raise TableError("cannot be read: {cause}", cause=error.strerror) from None
 
@@ -88,7 +88,7 @@ def _encoding(head: bytes) -> str:
     for magic, what in _NOT_TEXT:
         if head.startswith(magic):
             raise TableError(what)
-    for mark, encoding in _MARKS:
+    for mark, encoding in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     even, odd = head[::2].count(0), head[1::2].count(0)
@@ -99,7 +99,7 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def _mend(line: str) -> str:
+def mend(line: str) -> str:
     """Read what is not UTF-8 as Windows-1252. Drop byte-order marks."""
     try:
         line.encode()

@@ -1,6 +1,5 @@
 """From a machine file's bytes to TOML tables of a bounded size."""
 
-import codecs
 import re
 import tomllib
 from decimal import Decimal, InvalidOperation
@@ -9,6 +8,7 @@ from typing import Any
 from minga.design.mistakes import MachineFileError, Mistake
 from minga.errors import InputError
 from minga.i18n import N_
+from minga_edge.tables.text import BYTE_ORDER_MARKS, mend
 
 Document = dict[str, Any]
 
@@ -16,12 +16,6 @@ LARGEST_FILE_BYTES = 250_000
 LONGEST_LINE = 2000
 DEEPEST = 10  # tables and lists, one inside another
 MOST_ENTRIES = 100  # of one table or list
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _DEEP_KEY = re.compile(
     rf"""^[ \t\[]*+((?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{DEEPEST + 1}}})""",
     re.MULTILINE,
@@ -78,20 +72,11 @@ def _decode(data: bytes) -> str | None:
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = (
-            data.decode(encoding) if encoding else "".join(map(_decode_line, data.splitlines(keepends=True)))
-        )
+        text = data.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except UnicodeDecodeError:
         return None
-    return None if "\0" in text else re.sub(r"\r\n?", "\n", text)
-
-
-def _decode_line(line: bytes) -> str:
-    """One line at a time, so that a line pasted from another file does not garble the rest."""
-    try:
-        return line.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return line.decode("cp1252")
+    # One line at a time, so that a line pasted from another file does not garble the rest.
+    return None if "\0" in text else "\n".join(map(mend, re.split(r"\r\n?|\n", text)))
 
 
 def _as_typed(digits: str) -> Decimal | float:
