@@ -19,6 +19,7 @@ import traceback
 import warnings
 from contextlib import closing, redirect_stderr
 from itertools import count
+from multiprocessing.connection import wait
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
 
@@ -69,26 +70,31 @@ def fuzz(name, cpu_s, out, scratch):
     atheris.Fuzz()
 
 
-def is_sound(name, cpu_s, out):
-    (out / "corpus").mkdir(parents=True, exist_ok=True)
-    for earlier in out.glob("failure-*"):
-        earlier.unlink()
+def fuzz_all(names, cpu_s, out, jobs):
+    """Each in a process of its own. Returns the files that tell of failures."""
+    processes, running = {}, set()
     with TemporaryDirectory() as scratch:
-        process = multiprocessing.get_context("fork").Process(
-            target=fuzz, args=(name, cpu_s, out, Path(scratch))
-        )
-        process.start()
-        process.join()
-    failures = sorted(out.glob("failure-*")) + [out / "log"] * bool(process.exitcode)
-    for kept in failures:
-        print(f"{name}: see {kept}", flush=True)
-    return not failures
+        for name in names:
+            (out / name / "corpus").mkdir(parents=True, exist_ok=True)
+            for earlier in (out / name).glob("failure-*"):
+                earlier.unlink()
+            if len(running) >= jobs:
+                running -= set(wait(running))
+            arguments = name, cpu_s, out / name, Path(scratch) / name
+            processes[name] = multiprocessing.get_context("fork").Process(target=fuzz, args=arguments)
+            processes[name].start()
+            running.add(processes[name].sentinel)
+        for process in processes.values():
+            process.join()
+    logs = [out / name / "log" for name, process in processes.items() if process.exitcode]
+    return [*(kept for name in names for kept in (out / name).glob("failure-*")), *logs]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("targets", nargs="*", help=", ".join(TARGETS))
     parser.add_argument("--seconds", type=int, default=60, help="of CPU time, for each target")
+    parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path(gettempdir()) / "minga-fuzz")
     parser.add_argument("--replay", type=Path, metavar="FILE")
     given = parser.parse_args()
@@ -97,10 +103,8 @@ def main():
         with TemporaryDirectory() as folder, closing(Bench(Path(folder))) as bench:
             TARGETS[given.targets[0]][0](bench, given.replay.read_bytes())
     else:
-        sound = [
-            is_sound(name, given.seconds, given.out.resolve() / name) for name in given.targets or TARGETS
-        ]
-        sys.exit(not all(sound))
+        failures = fuzz_all(given.targets or list(TARGETS), given.seconds, given.out.resolve(), given.jobs)
+        sys.exit("\n".join(f"Failed: {path}" for path in failures) or 0)
 
 
 main()
