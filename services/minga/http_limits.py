@@ -20,7 +20,7 @@ from minga.store.schema.production import batches
 
 log = logging.getLogger(__name__)
 
-MOST_RECORDS = 50_000  # in one report or spreadsheet of batches or of work
+MOST_RECORDS = 20_000  # in one report or spreadsheet of batches or of work
 FURTHEST_OFFSET = 10_000
 JOBS_AT_ONCE, JOBS_WAITING, LONGEST_WAIT_S = 2, 8, 60
 RETRY_LATER = {"Retry-After": "10"}

@@ -70,6 +70,7 @@ def configuration(site):
         "suppress-health-check": ["all"],
         "continue-on-failure": True,
         "max-redirects": 0,
+        "request-timeout": 120,
     }
 
 
@@ -100,7 +101,8 @@ def test_no_request_breaks_the_api_or_belies_its_description(site, url, tmp_path
     monkeypatch.chdir(tmp_path)
     config = schemathesis.Config.from_dict(configuration(site))
     findings, answers = {}, defaultdict(Counter)
-    for event in from_schema(schemathesis.openapi.from_url(f"{url}/openapi.json", config=config)).execute():
+    described = schemathesis.openapi.from_url(f"{url}/openapi.json", config=config, timeout=120)
+    for event in from_schema(described).execute():
         assert not isinstance(event, events.FatalError), event.exception
         if isinstance(event, events.NonFatalError):
             findings[event.label, "error"] = event.info.format()

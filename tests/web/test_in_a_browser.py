@@ -109,3 +109,14 @@ def test_first_run_goes_from_an_empty_service_to_a_reading(phone, tmp_path):
         phone.tap("Diseño")
         expect(page.get_by_text("Disponible a 3.466 m")).to_be_visible()
         assert phone.errors == []
+
+
+def test_a_file_that_is_too_large_is_stopped_before_it_is_sent(phone, pages, url, tmp_path):
+    sign_in(phone, pages, url)
+    phone.page.goto(f"{url}/production/import")
+    field, said = phone.page.get_by_label("Archivo", exact=True), []
+    for size in (20_000_001, 10):
+        (tmp_path / f"{size}.csv").write_bytes(bytes(size))
+        field.set_input_files(tmp_path / f"{size}.csv")
+        said.append(field.evaluate("field => field.validationMessage"))
+    assert said == ["Es demasiado para un solo envío. El límite es de 20000 kB.", ""]

@@ -49,3 +49,8 @@ def test_a_mistake_is_named_and_leaves_no_user(site, arguments, cause):
     with pytest.raises(InputError, match=cause):
         site.command("user", *arguments)
     assert site.command("user", "list") == []
+
+
+def test_a_cooperative_cannot_be_left_without_a_name(site):
+    with pytest.raises(InputError, match="needs a name"):
+        site.command("coop", "set", "tinta", "--name", " ")

@@ -79,6 +79,8 @@ def _checked(name: str, timezone: str, altitude_m: float, language: str) -> dict
             N_("“{zone}” is not a time zone. Use a name such as America/Lima or America/Guayaquil."),
             zone=timezone,
         ) from None
+    if not name.strip():
+        raise InputError(N_("A cooperative needs a name."))
     if not -500 <= altitude_m <= 6000:
         raise InputError(N_("The altitude must be from -500 to 6000 m, not {value}."), value=altitude_m)
     if language not in LANGUAGES:

@@ -7,6 +7,7 @@ from fastapi import Response
 from sqlalchemy import Connection
 
 from minga.accounts.machines import list_machines
+from minga.errors import InputError
 from minga.http_limits import FURTHEST_OFFSET, check_batches, check_table
 from minga.i18n import N_
 from minga.production.batches import Logged, Selection, list_batches
@@ -43,7 +44,11 @@ def home(page: Member) -> Response:
 
 @router.get("/batches")
 def batches(page: Member) -> Response:
-    skipped = page.form.whole("after", most=FURTHEST_OFFSET) if page.form.has("after") else 0
+    skipped = page.form.whole("after") if page.form.has("after") else 0
+    if skipped > FURTHEST_OFFSET:
+        raise InputError(
+            N_("A list goes back {most} batches. Choose an earlier period."), most=FURTHEST_OFFSET
+        )
     with page.read() as connection:
         selection = replace(_selection(page, connection), limit=skipped + A_PAGE + 1)
         found = list_batches(connection, actor_of(page), selection, page.language)[skipped:]
