@@ -1,5 +1,6 @@
 """What has happened to each alert. A new event is also the first stage of the outbox."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -38,7 +39,11 @@ class Event:
 
 
 def add_event(connection: Connection, alert_id: int, event: Event) -> None:
-    connection.execute(insert(alert_events).values(alert_id=alert_id, **vars(event)))
+    add_events(connection, {alert_id: event})
+
+
+def add_events(connection: Connection, by_alert: Mapping[int, Event]) -> None:
+    connection.execute(insert(alert_events), [{"alert_id": key, **vars(e)} for key, e in by_alert.items()])
 
 
 def events_of(connection: Connection, alert_id: int) -> list[Event]:

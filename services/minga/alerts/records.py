@@ -1,11 +1,11 @@
 """Alerts as stored: one row for each episode of a fault, however often its readings are analysed."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
-from sqlalchemy import ColumnElement, Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, insert, select, union_all, update
 
 from minga.alerts.events import Event, add_event, events_of, hand_over
 from minga.analysis.rules import RULES
@@ -81,23 +81,37 @@ def find_alerts(
     return [Alert(*row) for row in connection.execute(query)]
 
 
+def lasting_to(machine_ids: Collection[int], at_ms: int) -> ColumnElement[bool]:
+    """Machines' alerts that were not over before a time. With OR, SQLite would go through all the past."""
+    theirs = select(alerts.c.id).where(alerts.c.machine_id.in_(machine_ids)).correlate(None)
+    ended_ms = alerts.c.resolved_ms
+    return alerts.c.id.in_(union_all(theirs.where(ended_ms.is_(None)), theirs.where(ended_ms >= at_ms)))
+
+
 def list_alerts(
     connection: Connection,
-    machine_ids: Iterable[int],
+    machine_ids: Collection[int],
     state: AlertState | None = None,
     limit: int | None = None,
     before_ms: int = AFTER_ALL,
     severity: Severity | None = None,
     assignee: str | None = None,
 ) -> list[Alert]:
-    conditions = [alerts.c.machine_id.in_(machine_ids), ~alerts.c.withdrawn, alerts.c.opened_ms < before_ms]
+    conditions = [~alerts.c.withdrawn, alerts.c.opened_ms < before_ms]
     if state:
         conditions.append(IS_OPEN if state == "open" else ~IS_OPEN)
     if severity:
         conditions.append(alerts.c.severity == severity)
     if assignee:
         conditions.append(alerts.c.assignee == assignee)
-    return with_causes(connection, find_alerts(connection, *conditions, limit=limit))
+    theirs: ColumnElement[bool] = alerts.c.machine_id.in_(machine_ids)
+    if limit and state != "open":
+        # The newest opened no earlier than any other so many did, such as those that ended last.
+        ended = select(alerts.c.opened_ms).where(theirs, *conditions, alerts.c.resolved_ms.is_not(None))
+        opened_ms = connection.scalars(ended.order_by(alerts.c.resolved_ms.desc()).limit(limit)).all()
+        if len(opened_ms) == limit:
+            theirs = lasting_to(machine_ids, min(opened_ms))
+    return with_causes(connection, find_alerts(connection, theirs, *conditions, limit=limit))
 
 
 def with_causes(connection: Connection, found: list[Alert]) -> list[Alert]:
@@ -105,15 +119,17 @@ def with_causes(connection: Connection, found: list[Alert]) -> list[Alert]:
     machine_ids = {alert.machine_id for alert in found if alert.state == "open"}
     if not machine_ids:
         return found
-    causes = find_alerts(connection, alerts.c.machine_id.in_(machine_ids), IS_OPEN)
+    causes: dict[int, list[Alert]] = defaultdict(list)
+    for cause in find_alerts(connection, alerts.c.machine_id.in_(machine_ids), IS_OPEN):
+        causes[cause.machine_id].append(cause)
     return [
-        replace(alert, explained_by=next((cause for cause in causes if _explains(cause, alert)), None))
+        replace(alert, explained_by=next((c for c in causes[alert.machine_id] if _explains(c, alert)), None))
         for alert in found
     ]
 
 
 def _explains(cause: Alert, alert: Alert) -> bool:
-    if alert.state != "open" or cause.machine_id != alert.machine_id or cause.rule == alert.rule:
+    if alert.state != "open" or cause.rule == alert.rule:
         return False
     its_sensor = (cause.rule, cause.variant, cause.subject) == ("sensor-fault", "stuck", alert.subject)
     return its_sensor or cause.rule in _CAUSES.get(alert.rule, ())
@@ -158,12 +174,7 @@ def reconcile(connection: Connection, machine_id: int, findings: Iterable[Findin
     An episode that was derived before keeps its row, so nobody is told twice. One that is no longer found is
     withdrawn, and comes back if still later readings bear it out.
     """
-    stored = find_alerts(
-        connection,
-        alerts.c.machine_id == machine_id,
-        alerts.c.rule != SILENT,
-        alerts.c.resolved_ms.is_(None) | (alerts.c.resolved_ms >= since_ms),
-    )
+    stored = find_alerts(connection, lasting_to([machine_id], since_ms), alerts.c.rule != SILENT)
     unmatched: dict[tuple[str, str, str], list[Alert]] = defaultdict(list)
     for alert in stored:
         unmatched[_identity(alert)].append(alert)

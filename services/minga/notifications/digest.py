@@ -1,15 +1,15 @@
 """The weekly digest: how much each machine ran, its alerts, and the parts and tasks that are falling due."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 
 from sqlalchemy import Connection
 
 from minga.accounts.cooperatives import Cooperative
 from minga.accounts.machines import Installed
-from minga.alerts.records import IS_OPEN, find_alerts, with_causes
+from minga.alerts.records import IS_OPEN, find_alerts, lasting_to, with_causes
 from minga.analysis.state import State
 from minga.analysis.totals import HOUR_MS
-from minga.clock import DAY_MS, moment, to_ms
+from minga.clock import DAY_MS, moment
 from minga.i18n import N_, Translator
 from minga.maintenance.plan import plan_of
 from minga.monitoring.lifecycle import ENDED_BY_WORK
@@ -17,6 +17,7 @@ from minga.notifications import messages
 from minga.notifications.delivery import Message
 from minga.notifications.recipients import Recipient, machines_of
 from minga.notifications.routing import Reason
+from minga.production.periods import day_of, midnight_ms
 from minga.store import derived
 from minga.store.schema.alerts import alerts
 
@@ -29,25 +30,37 @@ _MOST_RUNS = 100_000
 def week_ended_ms(coop: Cooperative, now_ms: int) -> int:
     """The Monday midnight that ends the latest week whose digest is due."""
     day = (moment(now_ms).astimezone(coop.zone) - timedelta(hours=SENT_AT_HOUR)).date()
-    return _midnight_ms(day - timedelta(days=day.weekday()), coop)
+    return midnight_ms(day - timedelta(days=day.weekday()), coop)
 
 
 def is_due(recipient: Recipient, now_ms: int) -> bool:
-    owed = recipient.wants.digest and recipient.digested_ms < week_ended_ms(recipient.coop, now_ms)
+    owed = recipient.wants.digest and _from_ms(recipient, now_ms) < week_ended_ms(recipient.coop, now_ms)
     return owed and not recipient.is_quiet(now_ms)
+
+
+def clock_went_back(recipient: Recipient, now_ms: int) -> bool:
+    """Whether the last digest was of weeks still to come. The clock was wrong then, or it is now."""
+    return recipient.digested_ms > now_ms + 7 * DAY_MS
+
+
+def _from_ms(recipient: Recipient, now_ms: int) -> int:
+    """A time in the first week that is still to be told of."""
+    if clock_went_back(recipient, now_ms):
+        return week_ended_ms(recipient.coop, now_ms) - 1
+    return recipient.digested_ms
 
 
 def compose(connection: Connection, recipient: Recipient, now_ms: int) -> Message | None:
     """It covers every week since the last one sent. None if no machine ran and no alert opened."""
     coop, reader = recipient.coop, Translator(recipient.wants.language)
-    first_day = _day(recipient.digested_ms, coop)
+    first_day = day_of(_from_ms(recipient, now_ms), coop)
     first_day -= timedelta(days=first_day.weekday())
-    start_ms, end_ms = _midnight_ms(first_day, coop), week_ended_ms(coop, now_ms)
+    start_ms, end_ms = midnight_ms(first_day, coop), week_ended_ms(coop, now_ms)
     machines = {machine.id: machine for machine in machines_of(connection, recipient)}
     new = alerts.c.opened_ms.between(start_ms, end_ms - 1)
     real = ~alerts.c.withdrawn & alerts.c.dismissed_ms.is_(None)
     found = with_causes(
-        connection, find_alerts(connection, alerts.c.machine_id.in_(machines), real, new | IS_OPEN)
+        connection, find_alerts(connection, lasting_to(machines, start_ms), real, new | IS_OPEN)
     )
 
     worked, falling_due, total_h = [], [], 0.0
@@ -83,7 +96,7 @@ def compose(connection: Connection, recipient: Recipient, now_ms: int) -> Messag
         N_("{coop}: summary of {first} to {last}"),
         coop=coop.name,
         first=reader.day(first_day),
-        last=reader.day(_day(end_ms - 1, coop)),
+        last=reader.day(day_of(end_ms - 1, coop)),
     )
     return messages.listing(recipient, title, lines)
 
@@ -101,7 +114,7 @@ def _run_hours(connection: Connection, machine: Installed, state: State, start_m
 def _falling_due(
     connection: Connection, machine: Installed, reader: Translator, now_ms: int
 ) -> list[tuple[date, str]]:
-    plan, today = plan_of(connection, machine, now_ms, reader.language), _day(now_ms, machine.coop)
+    plan, today = plan_of(connection, machine, now_ms, reader.language), day_of(now_ms, machine.coop)
     lines = []
     for item in (*plan.parts, *plan.tasks):
         due = today if item.state == "due" else item.due
@@ -110,11 +123,3 @@ def _falling_due(
             what = reader.gettext(N_("replace {part}"), part=item.name) if item.kind == "part" else item.name
             lines.append((due, f"- {when}. {plan.name}: {what}" + (f" ({item.spare})" if item.spare else "")))
     return lines
-
-
-def _day(at_ms: int, coop: Cooperative) -> date:
-    return moment(at_ms).astimezone(coop.zone).date()
-
-
-def _midnight_ms(day: date, coop: Cooperative) -> int:
-    return to_ms(datetime.combine(day, time(), coop.zone))

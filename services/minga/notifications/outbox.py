@@ -1,10 +1,10 @@
 """What waits for each recipient, when it should leave, and marking it once it has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import Connection, bindparam, exists, func, select, update
 
-from minga.alerts.events import Event, add_event
+from minga.alerts.events import Event, add_events
 from minga.alerts.records import Alert, find_alerts, with_causes
 from minga.notifications.recipients import Recipient
 from minga.notifications.routing import Reason
@@ -66,25 +66,21 @@ def should_leave(connection: Connection, recipient: Recipient, waiting: list[Not
         return any(notice.urgent and notice.alert.state == "open" for notice in ready)
     if any(notice.urgent or notice.reason == "assigned" for notice in ready):
         return True
-    return bool(ready) and not _within(_last_sent_ms(connection, recipient), SPACING_MS, now_ms)
+    return bool(ready) and not _told_lately(connection, recipient, now_ms)
 
 
 def mark_sent(connection: Connection, recipient: Recipient, sent: list[Notice], now_ms: int) -> None:
-    for notice in sent:
-        connection.execute(update(notices).where(notices.c.id == notice.id).values(sent_ms=now_ms))
-    escalated = {notice.alert.id for notice in sent if notice.reason == "escalated"}
-    for alert_id in {notice.alert.id for notice in sent}:
-        event = Event(
-            "escalated" if alert_id in escalated else "notified", now_ms, person=recipient.wants.name
-        )
-        add_event(connection, alert_id, event)
+    marking = update(notices).where(notices.c.id == bindparam("notice")).values(sent_ms=now_ms)
+    connection.execute(marking, [{"notice": notice.id} for notice in sent])
+    notified = Event("notified", now_ms, person=recipient.wants.name)
+    escalated = {n.alert.id: replace(notified, kind="escalated") for n in sent if n.reason == "escalated"}
+    add_events(connection, {notice.alert.id: notified for notice in sent} | escalated)
 
 
-def _last_sent_ms(connection: Connection, recipient: Recipient) -> int | None:
+def _told_lately(connection: Connection, recipient: Recipient, now_ms: int) -> bool:
     """Of alerts: a test or a digest delays nothing."""
-    latest = select(notices.c.sent_ms).where(~_UNSENT, notices.c.recipient_id == recipient.id)
-    sent_ms: int | None = connection.scalar(latest.order_by(notices.c.sent_ms.desc()).limit(1))
-    return sent_ms
+    lately = notices.c.sent_ms.between(now_ms - SPACING_MS + 1, now_ms)
+    return bool(connection.scalar(select(exists().where(lately, notices.c.recipient_id == recipient.id))))
 
 
 def _backlog_goes_on(connection: Connection, late: list[Notice], now_ms: int) -> bool:

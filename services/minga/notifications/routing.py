@@ -1,28 +1,83 @@
 """From what has happened to alerts, and the passing of time, to a notice for each person who should know."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
-from sqlalchemy import Connection, delete, func, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
 from minga.alerts.events import Event, EventKind
 from minga.alerts.records import IS_OPEN, Alert, at_least, change_alert, find_alerts, with_causes
 from minga.alerts.silence import LIVE_MS
+from minga.analysis.state import Severity
 from minga.notifications.recipients import Recipient
 from minga.store.schema.accounts import machines
 from minga.store.schema.alerts import alert_events, alerts
-from minga.store.schema.notifications import notices
+from minga.store.schema.notifications import notices, recipients
 
 Reason = Literal["opened", "worsened", "reminder", "assigned", "escalated"]
 
 _NEWS: tuple[EventKind, ...] = ("opened", "worsened", "reinstated", "reopened")
 _IS_QUIET = alerts.c.withdrawn | alerts.c.dismissed_ms.is_not(None) | alerts.c.snoozed_until_ms.is_not(None)
+_UNROUTED = alert_events.c.routed_ms.is_(None)
+_ANY_NEWS = select(exists().where(_UNROUTED) | exists().where(alerts.c.snoozed_until_ms <= bindparam("now")))
+
+
+@dataclass(frozen=True)
+class NewNotice:
+    recipient_id: int
+    alert_id: int
+    severity: Severity
+    reason: Reason
+    queued_ms: int  # of an escalation: when the wait that it ends began
+    late: bool = False
+
+
+def has_news(connection: Connection, now_ms: int) -> bool:
+    """Whether an event or the end of a snooze waits to be routed. It costs two looks at an index."""
+    return bool(connection.scalar(_ANY_NEWS, {"now": now_ms}))
 
 
 def route(connection: Connection, everyone: list[Recipient], now_ms: int) -> None:
     _end_snoozes(connection, now_ms)
-    _route_events(connection, everyone, now_ms)
-    _escalate(connection, everyone, now_ms)
+    _queue(connection, list(_of_events(connection, everyone, now_ms)))
+    connection.execute(update(alert_events).where(_UNROUTED).values(routed_ms=now_ms))
+    _queue(connection, escalations(connection, everyone, now_ms))
     _drop_what_no_longer_holds(connection)
+
+
+def escalations(connection: Connection, everyone: list[Recipient], now_ms: int) -> list[NewNotice]:
+    """Those that are due. The wait runs from when the service learned of the alert: nobody could before.
+
+    A clock that is set back by more than the wait ends it, as one that is set forward does.
+    """
+    e, n = alert_events.c, notices.c
+    learned = select(e.routed_ms).where(e.alert_id == alerts.c.id, e.kind.in_((*_NEWS, "snooze-ended")))
+    since_ms = learned.order_by(e.id.desc()).limit(1).correlate(alerts).scalar_subquery()
+    told = select(n.recipient_id).where(
+        n.alert_id == alerts.c.id, n.reason == "escalated", n.queued_ms == since_ms
+    )
+    overdue = connection.execute(
+        select(alerts.c.id, recipients.c.id, since_ms)
+        .select_from(alerts.join(machines).join(recipients, recipients.c.coop_id == machines.c.coop_id))
+        .where(
+            alerts.c.machine_id.in_(select(machines.c.id).correlate(None)),  # lets the index find open ones
+            IS_OPEN & ~_IS_QUIET & (alerts.c.severity == "critical") & alerts.c.acknowledged_ms.is_(None),
+            recipients.c.id.not_in(told),
+            func.abs(since_ms - now_ms) >= recipients.c.escalate_after_min * 60_000,
+        )
+    ).all()
+    if not overdue:
+        return []
+    found = with_causes(connection, find_alerts(connection, alerts.c.id.in_({row[0] for row in overdue})))
+    unexplained = {alert.id: alert for alert in found if alert.explained_by is None}
+    by_id = {recipient.id: recipient for recipient in everyone}
+    return [
+        NewNotice(recipient_id, alert_id, "critical", "escalated", at_ms)
+        for alert_id, recipient_id, at_ms in overdue
+        if alert_id in unexplained and by_id[recipient_id].follows(unexplained[alert_id].machine_id)
+    ]
 
 
 def _end_snoozes(connection: Connection, now_ms: int) -> None:
@@ -31,79 +86,42 @@ def _end_snoozes(connection: Connection, now_ms: int) -> None:
         change_alert(connection, alert, event, snoozed_until_ms=None)
 
 
-def _route_events(connection: Connection, everyone: list[Recipient], now_ms: int) -> None:
-    c = alert_events.c
-    fresh = connection.execute(
-        select(c.id, c.alert_id, c.kind, c.actor, c.person, machines.c.coop_id)
-        .select_from(alert_events.join(alerts).join(machines))
-        .where(c.routed_ms.is_(None))
-        .order_by(c.id)
-    ).all()
-    for event in fresh:
-        connection.execute(update(alert_events).where(c.id == event.id).values(routed_ms=now_ms))
-        ours = [recipient for recipient in everyone if recipient.coop.id == event.coop_id]
-        if not ours or event.kind not in (*_NEWS, "snooze-ended", "assigned"):
-            continue
-        [alert] = find_alerts(connection, alerts.c.id == event.alert_id)
-        for recipient in ours:
-            if event.kind == "assigned":
-                if event.person != event.actor and recipient.wants.name.casefold() == _folded(event.person):
-                    _queue(connection, recipient, alert, "assigned", now_ms)
-            elif not recipient.hears_of(alert):
-                continue
-            elif event.kind == "snooze-ended":
-                _queue(connection, recipient, alert, "reminder", now_ms)
-            elif not _knows(connection, recipient, alert):
-                worse = event.kind == "worsened"
-                late = (
-                    alert.state != "open" if worse else now_ms - alert.opened_ms > LIVE_MS
-                ) and not event.actor
-                _queue(connection, recipient, alert, "worsened" if worse else "opened", now_ms, late)
+def _of_events(connection: Connection, everyone: list[Recipient], now_ms: int) -> Iterator[NewNotice]:
+    c, n = alert_events.c, notices.c
+    telling = _UNROUTED & c.kind.in_((*_NEWS, "snooze-ended", "assigned"))
+    concerned = select(c.alert_id).where(telling)
+    by_id = {alert.id: alert for alert in find_alerts(connection, alerts.c.id.in_(concerned))}
+    by_coop: dict[int, list[Recipient]] = defaultdict(list)
+    for recipient in everyone:
+        by_coop[recipient.coop.id].append(recipient)
+    told: dict[tuple[int, int], list[Severity]] = defaultdict(list)
+    earlier = select(n.recipient_id, n.alert_id, n.severity).where(n.alert_id.in_(concerned))
+    for recipient_id, alert_id, severity in connection.execute(earlier):
+        told[recipient_id, alert_id].append(severity)
+    events = select(c.alert_id, c.kind, c.actor, c.person, machines.c.coop_id).where(telling).order_by(c.id)
+    events = events.select_from(alert_events.join(alerts).join(machines))
+    for alert_id, kind, actor, person, coop_id in connection.execute(events).all():
+        alert, event = by_id[alert_id], Event(kind, actor=actor, person=person)
+        old = alert.state != "open" if event.kind == "worsened" else now_ms - alert.opened_ms > LIVE_MS
+        late = old and event.kind in _NEWS and not event.actor
+        for recipient in by_coop[coop_id]:
+            if reason := _reason(event, alert, recipient, told[recipient.id, alert.id]):
+                told[recipient.id, alert.id].append(alert.severity)
+                yield NewNotice(recipient.id, alert.id, alert.severity, reason, now_ms, late)
 
 
-def _folded(name: str | None) -> str:
-    return (name or "").casefold()
-
-
-def _knows(connection: Connection, recipient: Recipient, alert: Alert) -> bool:
-    told = select(notices.c.severity).where(
-        notices.c.alert_id == alert.id, notices.c.recipient_id == recipient.id
-    )
-    return any(at_least(severity, alert.severity) for severity in connection.scalars(told))
-
-
-def _unanswered(connection: Connection) -> list[Alert]:
-    waiting = find_alerts(
-        connection,
-        alerts.c.machine_id.in_(select(machines.c.id)),  # lets the index find the open ones
-        IS_OPEN,
-        ~_IS_QUIET,
-        alerts.c.severity == "critical",
-        alerts.c.acknowledged_ms.is_(None),
-    )
-    return [alert for alert in with_causes(connection, waiting) if alert.explained_by is None]
-
-
-def _escalate(connection: Connection, everyone: list[Recipient], now_ms: int) -> None:
-    """The wait runs from when the service learned of the alert, since nobody could answer before."""
-    c = alert_events.c
-    for alert in _unanswered(connection) if everyone else ():
-        since_ms = connection.scalar(
-            select(func.max(c.routed_ms)).where(c.alert_id == alert.id, c.kind.in_((*_NEWS, "snooze-ended")))
-        )
-        coop_id = connection.scalar(select(machines.c.coop_id).where(machines.c.id == alert.machine_id))
-        escalations = select(notices.c.recipient_id).where(
-            notices.c.alert_id == alert.id,
-            notices.c.reason == "escalated",
-            notices.c.queued_ms >= (since_ms or 0),
-        )
-        told = set(connection.scalars(escalations))
-        for recipient in everyone:
-            minutes = recipient.wants.escalate_after_min
-            theirs = recipient.coop.id == coop_id and recipient.follows(alert.machine_id)
-            overdue = minutes and now_ms - (since_ms or alert.opened_ms) >= minutes * 60_000
-            if theirs and overdue and recipient.id not in told:
-                _queue(connection, recipient, alert, "escalated", now_ms)
+def _reason(event: Event, alert: Alert, recipient: Recipient, told: Sequence[Severity]) -> Reason | None:
+    """Why to tell of an event, if at all. `told` has the severity of each notice so far."""
+    if event.kind == "assigned":
+        theirs = recipient.wants.name.casefold() == (event.person or "").casefold()
+        return "assigned" if theirs and event.person != event.actor else None
+    if not recipient.hears_of(alert):
+        return None
+    if event.kind == "snooze-ended":
+        return "reminder"
+    if any(at_least(severity, alert.severity) for severity in told):
+        return None
+    return "worsened" if event.kind == "worsened" else "opened"
 
 
 def _drop_what_no_longer_holds(connection: Connection) -> None:
@@ -116,25 +134,9 @@ def _drop_what_no_longer_holds(connection: Connection) -> None:
         | (answered & (reason == "escalated"))
     )
     unsent = select(notices.c.id).join(alerts).where(notices.c.sent_ms.is_(None), moot)
-    for notice_id in connection.scalars(unsent).all():
-        connection.execute(delete(notices).where(notices.c.id == notice_id))
+    connection.execute(delete(notices).where(notices.c.id.in_(unsent.correlate(None))))
 
 
-def _queue(
-    connection: Connection,
-    recipient: Recipient,
-    alert: Alert,
-    reason: Reason,
-    now_ms: int,
-    late: bool = False,
-) -> None:
-    connection.execute(
-        insert(notices).values(
-            recipient_id=recipient.id,
-            alert_id=alert.id,
-            reason=reason,
-            severity=alert.severity,
-            late=late,
-            queued_ms=now_ms,
-        )
-    )
+def _queue(connection: Connection, new: Sequence[NewNotice]) -> None:
+    if new:
+        connection.execute(insert(notices), [vars(notice) for notice in new])

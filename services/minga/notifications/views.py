@@ -33,16 +33,21 @@ class Trial:
 
 
 def recipient_entries(connection: Connection, coop: Cooperative, language: Language) -> list[RecipientEntry]:
-    return [recipient_entry(connection, each, language) for each in list_recipients(connection, coop)]
+    waiting = waiting_counts(connection)
+    return [_entry(each, waiting, language) for each in list_recipients(connection, coop)]
 
 
 def recipient_entry(connection: Connection, recipient: Recipient, language: Language) -> RecipientEntry:
+    return _entry(recipient, waiting_counts(connection), language)
+
+
+def _entry(recipient: Recipient, waiting: dict[int, int], language: Language) -> RecipientEntry:
     return RecipientEntry(
         **vars(recipient.wants),
         id=recipient.id,
         service=recipient.destination.service,
         private_allowed=recipient.destination.trusted,
-        waiting=waiting_counts(connection).get(recipient.id, 0),
+        waiting=waiting.get(recipient.id, 0),
         last_tried=maybe_moment(recipient.tried_ms),
         last_delivered=maybe_moment(recipient.delivered_ms),
         problem=recipient.last.explanation(language),

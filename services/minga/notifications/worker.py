@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, exc
@@ -13,12 +14,13 @@ from minga.clock import Clock
 from minga.notifications import digest, messages, outbox, recipients
 from minga.notifications.delivery import Destination, Message, Outcome, deliver
 from minga.notifications.recipients import Recipient
-from minga.notifications.routing import route
-from minga.store.database import Database
+from minga.notifications.routing import escalations, has_news, route
+from minga.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
 
 TICK_S = 1.0
+ROUND_MS = 5_000  # between looks at what only the passing of time makes due
 TROUBLE_S = 30.0
 STOP_S = 5.0
 MOST_AT_ONCE = 6
@@ -31,6 +33,16 @@ class _Sending:
     retry: bool
 
 
+@dataclass(frozen=True)
+class _Attempt:
+    """With no notices, it is of the digest. With no outcome, there was nothing to say."""
+
+    recipient: Recipient
+    notices: list[outbox.Notice]
+    began_ms: int
+    outcome: Outcome | None
+
+
 class Notifier:
     def __init__(
         self, database: Database, clock: Clock, send: Callable[[Destination, Message], Outcome] = deliver
@@ -38,8 +50,15 @@ class Notifier:
         self._database, self._clock, self._send = database, clock, send
         self._sending: dict[int, _Sending] = {}
         self._tried: set[int] = set()  # since this start, which may have brought the internet back
+        self._unrecorded: dict[int, _Attempt] = {}  # made, but the database would not take the result
+        self._empty_weeks: dict[int, int] = {}  # found by a clock that went back, and so not stored
+        self._round: int | None = None
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="notifier", daemon=True)
+
+    @property
+    def alive(self) -> bool:
+        return self._thread.is_alive()
 
     def start(self) -> None:
         self._thread.start()
@@ -50,6 +69,8 @@ class Notifier:
         if self._thread.is_alive():
             self._thread.join()
         self.wait(STOP_S)
+        with suppress(exc.OperationalError):
+            self._record_late()
 
     def wait(self, seconds: float) -> None:
         """For the messages that are under way."""
@@ -59,12 +80,20 @@ class Notifier:
 
     def tick(self) -> None:
         """Decide who is to be told what, and start sending whatever is due."""
-        self._sending = {key: each for key, each in self._sending.items() if each.thread.is_alive()}
+        if finished := [key for key, each in self._sending.items() if not each.thread.is_alive()]:
+            self._sending = {key: each for key, each in self._sending.items() if key not in finished}
+            self._round = None
+        self._record_late()
+        if not self._has_work():
+            return
         with self._database.write() as connection:
             now_ms = self._clock()
             everyone = recipients.list_recipients(connection)
             route(connection, everyone, now_ms)
-            due = self._claim(connection, everyone, now_ms)
+            due = self._due(connection, everyone, now_ms)
+            # An attempt is counted before it is made, so whatever goes wrong, the next one waits its turn.
+            for recipient, _ in due:
+                recipients.note(connection, recipient, attempts=recipient.attempts + 1, tried_ms=now_ms)
         for recipient, waiting in due:
             thread = threading.Thread(target=self._tell, args=(recipient, waiting), daemon=True)
             self._sending[recipient.id] = _Sending(thread, recipient.attempts > 0)
@@ -78,16 +107,29 @@ class Notifier:
             try:
                 self.tick()
             except exc.OperationalError as error:
-                log.error("Notifications are waiting for the database: %s", error.orig)
+                log.error("Notifications are waiting for the database: %s", cause_of(error))
             except Exception:
                 log.exception("Notifications are waiting, after a fault in Minga")
             else:
                 wait_s = TICK_S
 
-    def _claim(
+    def _has_work(self) -> bool:
+        """Found without the write lock. Between rounds, it costs the same for any number of machines."""
+        now_ms = self._clock()
+        with self._database.read() as connection:
+            if has_news(connection, now_ms):
+                return True
+            if self._round == now_ms // ROUND_MS:
+                return False
+            everyone = recipients.list_recipients(connection)
+            if escalations(connection, everyone, now_ms) or self._due(connection, everyone, now_ms):
+                return True
+        self._round = now_ms // ROUND_MS
+        return False
+
+    def _due(
         self, connection: Connection, everyone: list[Recipient], now_ms: int
     ) -> list[tuple[Recipient, list[outbox.Notice]]]:
-        """An attempt is counted before it is made, so whatever goes wrong, the next one waits its turn."""
         due: list[tuple[Recipient, list[outbox.Notice]]] = []
         counts = outbox.waiting_counts(connection)
         retries = sum(sending.retry for sending in self._sending.values())
@@ -101,13 +143,16 @@ class Notifier:
             waiting = outbox.waiting_for(connection, recipient) if recipient.id in counts else []
             if waiting and outbox.should_leave(connection, recipient, waiting, now_ms):
                 due.append((recipient, waiting))
-            elif digest.is_due(recipient, now_ms):
+            elif self._digest_is_due(recipient, now_ms):
                 due.append((recipient, []))
             else:
                 continue
             retries += recipient.attempts > 0
-            recipients.note(connection, recipient, attempts=recipient.attempts + 1, tried_ms=now_ms)
         return due
+
+    def _digest_is_due(self, recipient: Recipient, now_ms: int) -> bool:
+        found_empty = self._empty_weeks.get(recipient.id) == digest.week_ended_ms(recipient.coop, now_ms)
+        return not found_empty and digest.is_due(recipient, now_ms)
 
     def _tell(self, recipient: Recipient, waiting: list[outbox.Notice]) -> None:
         """With no notices, it is the digest that is due."""
@@ -122,13 +167,30 @@ class Notifier:
         if outcome and outcome.problem and outcome != recipient.last:
             who = f"recipient {recipient.id} of {recipient.coop.slug}"
             log.warning("Could not tell %s, and will keep trying. %s", who, outcome.explanation("en"))
+        attempt = _Attempt(recipient, waiting, now_ms, outcome)
+        try:
+            self._record(attempt)
+        except exc.OperationalError:
+            self._unrecorded[recipient.id] = attempt
+
+    def _record_late(self) -> None:
+        """Nothing more is sent until this succeeds, so that a full disk repeats no message."""
+        for key, attempt in list(self._unrecorded.items()):
+            self._record(attempt)
+            del self._unrecorded[key]
+
+    def _record(self, attempt: _Attempt) -> None:
+        recipient, outcome = attempt.recipient, attempt.outcome
+        ended_ms = digest.week_ended_ms(recipient.coop, attempt.began_ms)
         with self._database.write() as connection:
             if outcome:
                 recipients.note_outcome(connection, recipient, outcome, self._clock())
                 if outcome.problem:
                     return
-            if waiting:
-                outbox.mark_sent(connection, recipient, waiting, self._clock())
+            if attempt.notices:
+                outbox.mark_sent(connection, recipient, attempt.notices, self._clock())
+            elif outcome is None and digest.clock_went_back(recipient, attempt.began_ms):
+                self._empty_weeks[recipient.id] = ended_ms
+                recipients.note(connection, recipient, attempts=0)
             else:
-                ended_ms = digest.week_ended_ms(recipient.coop, now_ms)
                 recipients.note(connection, recipient, digested_ms=ended_ms, attempts=0)
