@@ -34,8 +34,10 @@ def test_the_commands_book_and_show_what_the_api_does(site, press, minga):
         assert expected in " ".join(site.printed("maintenance", *line.split()).split())
 
 
-def test_a_list_is_written_to_a_file(minga, tmp_path):
+def test_a_list_is_written_to_a_file_but_not_over_one(minga, tmp_path):
     minga("spares tinta --language es --output", tmp_path / "list.CSV")
+    with pytest.raises(InputError, match="exists"):
+        minga("log tinta --output", tmp_path / "list.CSV")
     assert "K-20;Blades;tinta/m1;6;;60,60" in (tmp_path / "list.CSV").read_text("utf-8")
 
 

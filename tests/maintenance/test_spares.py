@@ -45,7 +45,7 @@ def test_one_spare_is_grouped_across_machines_and_currencies_stay_apart(site, pr
     assert (blades["spare"], blades["quantity"], blades["unpriced"]) == ("K-20", 18, 9)
     assert listed["totals"] == [{"amount": "60.60", "currency": "PEN"}, {"amount": "9.00", "currency": "USD"}]
 
-    book = load_workbook(io.BytesIO(press.api.get(SPARES, params={"format": "xlsx"}).content))
+    book = load_workbook(io.BytesIO(press.api.get("/api/v1/maintenance/exports/spares.xlsx").content))
     headings, first, *_ = book.active.values
     assert (headings[-2:], first[-4:]) == (("Cost (PEN)", "Cost (USD)"), (18, 6, 60.6, 18))
 

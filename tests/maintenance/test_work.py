@@ -112,7 +112,7 @@ def test_another_cooperative_sees_and_voids_nothing(site, press):
 def test_the_exported_log_adds_up_to_what_was_spent_and_keeps_text_as_text(press):
     press.void(press.post("work", note="Twice", cost=99))
     press.post("work", note="=1+1", cost="12.50")
-    response = press.api.get("/api/v1/maintenance/work", params={"format": "csv", "limit": 1})
+    response = press.api.get("/api/v1/maintenance/exports/work.csv")
     rows = list(csv.DictReader(io.StringIO(response.content.decode("utf-8-sig"))))
     assert [(row["Note"], row["Cost"], row["When"], row["Voided by"]) for row in rows] == [
         ("'=1+1", "12.50", "2026-05-28 09:00:00", ""),

@@ -195,3 +195,24 @@ def test_the_whole_log_works_from_the_command_line(site, grader, tmp_path):
     assert "345 kg/h" in site.printed("report", "tinta")
     site.command("export", "tinta", "season", tmp_path / "season.csv")
     assert "Rosa Quispe,Maize grader,2,0.13,46.00," in (tmp_path / "season.csv").read_text("utf-8-sig")
+
+
+def test_a_command_does_not_pass_over_a_machine_or_a_unit(site, grader, tmp_path):
+    other = site.add("peanut-peeler")
+    for rig in (grader, other):
+        site.command("batch", "add", rig.path, "--minutes", 6, "--start", "2026-05-20", "--by", "Ana")
+        stop = ("--start", "2026-05-20T09:00", "--minutes", 5, "--reason", "jam")
+        site.command("downtime", "add", rig.path, *stop)
+    for name in ("season", "machines", "downtime"):
+        site.command("export", other.path, name, tmp_path / f"{name}.csv", "--season", 2026)
+        [_, row] = (tmp_path / f"{name}.csv").read_text("utf-8-sig").splitlines()
+        assert "Peanut" in row
+    assert site.command("batch", "history", "tinta", 1)[0]["author"] == "Ana"
+    site.command("downtime", "remove", "tinta", 1)
+    assert [stop["machine"] for stop in site.command("downtime", "list", "tinta", "--season", 2026)] == [
+        other.path
+    ]
+    with pytest.raises(InputError, match="no cooperative"):
+        site.command("report", grader.path)
+    with pytest.raises(InputError, match="plain number"):
+        site.command("trade", "set", "tinta", "--quintal-kg", "100 lb")

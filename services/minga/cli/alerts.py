@@ -9,10 +9,10 @@ import typer
 from sqlalchemy import Connection
 
 from minga.accounts.cooperatives import Cooperative, get_cooperative
-from minga.accounts.machines import get_machine, list_machines
 from minga.accounts.tokens import Caller
 from minga.alerts.records import AlertState
 from minga.analysis.state import Severity
+from minga.cli.arguments import By, Id, Scope, caller_in, machines_in
 from minga.cli.terminal import (
     CoopId,
     Data,
@@ -20,41 +20,35 @@ from minga.cli.terminal import (
     Json,
     group,
     local,
-    login_name,
     open_database,
     report,
     say,
     table,
 )
 from minga.clock import now_ms
-from minga.errors import InputError
-from minga.i18n import N_
-from minga.ingest.dating import parse_time
+from minga.ingest.dating import time_given
 from minga.monitoring import lifecycle
 from minga.monitoring.alerts import AlertDetail, AlertEntry, alert_detail, alert_entries
 
 commands = group("Alerts, and what is done about them.")
 
-AlertId = Annotated[int, typer.Argument(metavar="ID")]
 Note = Annotated[str, typer.Option(help="Kept in the alert's history.")]
-By = Annotated[str, typer.Option(metavar="NAME", help="Who does it. Default: your user on this computer.")]
 
 
 @commands.command("list")
 def list_alerts(
-    where: Annotated[str, typer.Argument(metavar="COOP[/MACHINE]")],
+    scope: Scope,
     state: AlertState | None = None,
     severity: Severity | None = None,
     assignee: Annotated[str | None, typer.Option(metavar="NAME")] = None,
-    limit: Annotated[int, typer.Option(min=1, max=100_000)] = 100,
+    limit: Annotated[int, typer.Option(min=1, max=100_000, metavar="N")] = 100,
     language: InLanguage = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """List alerts, newest first."""
     with open_database(data).read() as connection:
-        coop = get_cooperative(connection, where.partition("/")[0])
-        machines = [get_machine(connection, where)] if "/" in where else list_machines(connection, coop)
+        coop, machines = machines_in(connection, scope)
         found = alert_entries(
             connection, machines, state, limit, language or coop.language, severity, assignee
         )
@@ -67,7 +61,7 @@ def list_alerts(
 
 @commands.command()
 def show(
-    coop: CoopId, alert_id: AlertId, language: InLanguage = None, data: Data = None, as_json: Json = False
+    coop: CoopId, alert_id: Id, language: InLanguage = None, data: Data = None, as_json: Json = False
 ) -> None:
     """Show an alert and its history."""
     with open_database(data).read() as connection:
@@ -78,7 +72,7 @@ def show(
 
 @commands.command()
 def acknowledge(
-    coop: CoopId, alert_id: AlertId, note: Note = "", by: By = "", data: Data = None, as_json: Json = False
+    coop: CoopId, alert_id: Id, note: Note = "", by: By = "", data: Data = None, as_json: Json = False
 ) -> None:
     """Say that someone knows, so that it does not escalate. Doing it again adds a note."""
     with _acting(coop, alert_id, by, data, as_json) as (connection, caller):
@@ -88,7 +82,7 @@ def acknowledge(
 @commands.command()
 def assign(
     coop: CoopId,
-    alert_id: AlertId,
+    alert_id: Id,
     to: Annotated[str, typer.Option(metavar="NAME", help='A person, or "" for nobody.')],
     note: Note = "",
     by: By = "",
@@ -103,7 +97,7 @@ def assign(
 @commands.command()
 def snooze(
     coop: CoopId,
-    alert_id: AlertId,
+    alert_id: Id,
     until: Annotated[
         str, typer.Option(metavar="TIME", help="As 2026-06-01T07:00, in the cooperative's time; or now.")
     ],
@@ -114,16 +108,13 @@ def snooze(
 ) -> None:
     """Keep an alert quiet until a time."""
     with _acting(coop, alert_id, by, data, as_json) as (connection, caller):
-        try:
-            until_ms = None if until == "now" else parse_time(until, caller.coop.zone, now_ms())
-        except ValueError as error:
-            raise InputError(N_("That is not a time: {cause}"), cause=error) from None
+        until_ms = None if until == "now" else time_given(until, caller.coop.zone)
         lifecycle.snooze(connection, caller, alert_id, until_ms, note, now_ms())
 
 
 @commands.command()
 def resolve(
-    coop: CoopId, alert_id: AlertId, note: Note = "", by: By = "", data: Data = None, as_json: Json = False
+    coop: CoopId, alert_id: Id, note: Note = "", by: By = "", data: Data = None, as_json: Json = False
 ) -> None:
     """Say that the fault was put right. If it was not, it is raised again."""
     with _acting(coop, alert_id, by, data, as_json) as (connection, caller):
@@ -132,7 +123,7 @@ def resolve(
 
 @commands.command("false-alarm")
 def false_alarm(
-    coop: CoopId, alert_id: AlertId, note: Note = "", by: By = "", data: Data = None, as_json: Json = False
+    coop: CoopId, alert_id: Id, note: Note = "", by: By = "", data: Data = None, as_json: Json = False
 ) -> None:
     """Say that nothing was wrong."""
     with _acting(coop, alert_id, by, data, as_json) as (connection, caller):
@@ -141,7 +132,7 @@ def false_alarm(
 
 @commands.command()
 def reopen(
-    coop: CoopId, alert_id: AlertId, note: Note = "", by: By = "", data: Data = None, as_json: Json = False
+    coop: CoopId, alert_id: Id, note: Note = "", by: By = "", data: Data = None, as_json: Json = False
 ) -> None:
     """Take back a verdict of false alarm."""
     with _acting(coop, alert_id, by, data, as_json) as (connection, caller):
@@ -154,7 +145,7 @@ def _acting(
 ) -> Iterator[tuple[Connection, Caller]]:
     with open_database(data).write() as connection:
         within = get_cooperative(connection, coop)
-        yield connection, Caller(within, "admin", lifecycle.clean_name(by) or login_name())
+        yield connection, caller_in(within, by)
         alert = alert_detail(connection, within, alert_id, within.language)
     report(as_json, alert, lambda: _show(alert, within))
 

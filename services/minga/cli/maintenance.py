@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
-from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
 
@@ -12,9 +10,11 @@ import typer
 from sqlalchemy import Connection
 
 from minga.accounts.cooperatives import Cooperative, get_cooperative
-from minga.accounts.machines import Installed, get_machine, list_machines
+from minga.accounts.machines import Installed, get_machine
 from minga.accounts.tokens import Caller
 from minga.cli import maintenance_tables as shown
+from minga.cli.arguments import By, Id, Key, Limit, Scope, caller_in, day_from, machines_in, number_from
+from minga.cli.saving import save
 from minga.cli.terminal import (
     CoopId,
     Data,
@@ -22,44 +22,38 @@ from minga.cli.terminal import (
     Json,
     MachinePath,
     group,
-    login_name,
     open_database,
     report,
     say,
 )
 from minga.clock import now_ms
-from minga.errors import InputError
-from minga.i18n import N_, Language
-from minga.ingest.dating import parse_time
+from minga.ingest.dating import time_given
 from minga.maintenance import feeds, work
 from minga.maintenance.log import Selection, WorkEntry, get_work, with_offer, work_log
 from minga.maintenance.parts import part_history
 from minga.maintenance.plan import plan_of
 from minga.maintenance.spares import planned_hours, spares_list
 from minga.maintenance.tables import spares_sheet, work_sheet
-from minga.sheets import FORMATS, Sheet, export
-from minga_edge.tables.numbers import parse_quantity
 
 commands = group("What is due, the work done, and the spares to buy.")
 calendar_commands = group("Secret links to the due dates, for calendar apps.")
 commands.add_typer(calendar_commands, name="calendar")
 
-Where = Annotated[str, typer.Argument(metavar="COOP[/MACHINE]")]
 PartId = Annotated[str, typer.Argument(metavar="PART", help="Its id in the plan.")]
 When = Annotated[
     str | None,
     typer.Option("--time", metavar="TIME", help="As 2026-05-28 or 2026-05-28T14:05. Default: now."),
 ]
-By = Annotated[str, typer.Option(metavar="NAME", help="Who did it. Default: your user on this computer.")]
 Note = Annotated[str, typer.Option(help="Kept with the record.")]
 Cost = Annotated[str | None, typer.Option(metavar="AMOUNT", help="In the cooperative's currency.")]
-Key = Annotated[str | None, typer.Option(help="Any text. Run again with it, the command books nothing more.")]
-Output = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write it as a .csv or .xlsx file.")]
+Output = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write it to a new .csv or .xlsx file instead.")
+]
 
 
 @commands.command()
 def plan(
-    where: Where,
+    scope: Scope,
     day: Annotated[str | None, typer.Option(metavar="DATE", help="Of the checklist. Default: today.")] = None,
     language: InLanguage = None,
     data: Data = None,
@@ -67,11 +61,11 @@ def plan(
 ) -> None:
     """Show when each task and part falls due, and the daily checklist."""
     with open_database(data).read() as connection:
-        coop, machines = _within(connection, where)
+        coop, machines = machines_in(connection, scope)
         plans = [
-            plan_of(connection, each, now_ms(), language or coop.language, _day(day)) for each in machines
+            plan_of(connection, each, now_ms(), language or coop.language, day_from(day)) for each in machines
         ]
-    report(as_json, plans[0] if "/" in where else plans, lambda: shown.plans(plans, coop.zone))
+    report(as_json, plans[0] if "/" in scope else plans, lambda: shown.plans(plans, coop.zone))
 
 
 @commands.command()
@@ -82,13 +76,13 @@ def record(
     by: By = "",
     note: Note = "",
     cost: Cost = None,
-    key: Key = None,
+    key: Key = "",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Record tasks as done or, with none, the unplanned work that --note describes."""
     with _visit(data, path) as at:
-        details = work.Details(_when(when, at.caller.coop), by, note, _cost(cost), key)
+        details = _details(at.caller.coop, when, by, note, cost, key)
         entry = at.entry(
             work.record_work(at.connection, at.caller, at.machine, tasks or [], details, now_ms())
         )
@@ -108,13 +102,13 @@ def replace(
     by: By = "",
     note: Note = "",
     cost: Cost = None,
-    key: Key = None,
+    key: Key = "",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Record that a part was replaced. Its life starts again, and the old one's record is kept."""
     with _visit(data, path) as at:
-        details = work.Details(_when(when, at.caller.coop), by, note, _cost(cost), key)
+        details = _details(at.caller.coop, when, by, note, cost, key)
         work_id = work.replace_part(
             at.connection,
             at.caller,
@@ -138,13 +132,13 @@ def used(
     fitted: Annotated[str | None, typer.Option(metavar="DATE", help="When it went in.")] = None,
     by: By = "",
     note: Note = "",
-    key: Key = None,
+    key: Key = "",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Say that a part was not new when Minga began. Saying it again corrects it."""
     with _visit(data, path) as at:
-        details = work.Details(_when(fitted, at.caller.coop), by, note, None, key)
+        details = _details(at.caller.coop, fitted, by, note, None, key)
         entry = at.entry(
             work.begin_used(at.connection, at.caller, at.machine, part, hours, details, now_ms())
         )
@@ -157,13 +151,13 @@ def relearn(
     when: When = None,
     by: By = "",
     note: Note = "",
-    key: Key = None,
+    key: Key = "",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Say that the machine is sound as it is now, and have its baselines learned again."""
     with _visit(data, path) as at:
-        details = work.Details(_when(when, at.caller.coop), by, note, None, key)
+        details = _details(at.caller.coop, when, by, note, None, key)
         entry = at.entry(work.relearn(at.connection, at.caller, at.machine, details, now_ms()))
     report(as_json, entry, lambda: shown.recorded(entry))
 
@@ -171,7 +165,7 @@ def relearn(
 @commands.command()
 def void(
     coop: CoopId,
-    work_id: Annotated[int, typer.Argument(metavar="ID")],
+    work_id: Id,
     reason: Annotated[str, typer.Option(help="Kept with the record.")] = "",
     by: By = "",
     data: Data = None,
@@ -179,7 +173,7 @@ def void(
 ) -> None:
     """Undo a mistaken record. It stays in the log."""
     with open_database(data).write() as connection:
-        caller = _caller(get_cooperative(connection, coop), by)
+        caller = caller_in(get_cooperative(connection, coop), by)
         work.void_work(connection, caller, work_id, reason, now_ms())
         entry, _ = get_work(connection, caller.coop, work_id)
     report(as_json, entry, lambda: shown.recorded(entry))
@@ -187,11 +181,11 @@ def void(
 
 @commands.command()
 def log(
-    where: Where,
+    scope: Scope,
     start: Annotated[str | None, typer.Option(metavar="TIME")] = None,
     end: Annotated[str | None, typer.Option(metavar="TIME", help="Up to, and not including.")] = None,
     checklist: Annotated[bool, typer.Option("--checklist", help="Include the daily ticks.")] = False,
-    limit: Annotated[int | None, typer.Option(min=1, max=10**9, help="Default: all.")] = None,
+    limit: Limit = None,
     output: Output = None,
     language: InLanguage = None,
     data: Data = None,
@@ -199,13 +193,14 @@ def log(
 ) -> None:
     """List the work done, newest first."""
     with open_database(data).read() as connection:
-        coop, machines = _within(connection, where)
+        coop, machines = machines_in(connection, scope)
         language = language or coop.language
-        selection = Selection(_time(start, coop), _time(end, coop), checklist, limit)
+        selection = Selection(time_given(start, coop.zone), time_given(end, coop.zone), checklist, limit)
         entries = work_log(connection, machines, selection, language)
     if output:
-        _write(work_sheet(entries, language), output, coop, language)
-    report(as_json, entries, lambda: shown.log(entries, coop.zone))
+        save(work_sheet(entries, language), output, coop, language, as_json)
+    else:
+        report(as_json, entries, lambda: shown.log(entries, coop.zone))
 
 
 @commands.command("part")
@@ -221,7 +216,7 @@ def show_part(
 
 @commands.command()
 def spares(
-    where: Where,
+    scope: Scope,
     hours: Annotated[
         list[str] | None,
         typer.Option(metavar="MACHINE=HOURS", help="Repeat it. Default: the machine file's hours_per_year."),
@@ -236,12 +231,13 @@ def spares(
 ) -> None:
     """List what to buy before the season."""
     with open_database(data).read() as connection:
-        coop, machines = _within(connection, where)
+        coop, machines = machines_in(connection, scope)
         language, planned = language or coop.language, planned_hours(hours or [], coop)
-        listed = spares_list(connection, coop, machines, planned, _day(until), now_ms(), language)
+        listed = spares_list(connection, coop, machines, planned, day_from(until), now_ms(), language)
     if output:
-        _write(spares_sheet(listed, language), output, coop, language)
-    report(as_json, listed, lambda: shown.spares(listed))
+        save(spares_sheet(listed, language), output, coop, language, as_json)
+    else:
+        report(as_json, listed, lambda: shown.spares(listed))
 
 
 @calendar_commands.command("add")
@@ -255,7 +251,7 @@ def add_calendar(
 ) -> None:
     """Make a link. It is shown only this once."""
     with open_database(data).write() as connection:
-        caller = _caller(get_cooperative(connection, coop))
+        caller = caller_in(get_cooperative(connection, coop))
         feed = feeds.add_feed(connection, caller, name, language or caller.coop.language, url, now_ms())
     report(as_json, feed, lambda: say(feed.url))
 
@@ -264,7 +260,7 @@ def add_calendar(
 def list_calendars(coop: CoopId, data: Data = None, as_json: Json = False) -> None:
     """List the links, without their secrets."""
     with open_database(data).read() as connection:
-        caller = _caller(get_cooperative(connection, coop))
+        caller = caller_in(get_cooperative(connection, coop))
         listed = feeds.list_feeds(connection, caller)
     report(as_json, listed, lambda: shown.feeds(listed, caller.coop.zone))
 
@@ -272,13 +268,13 @@ def list_calendars(coop: CoopId, data: Data = None, as_json: Json = False) -> No
 @calendar_commands.command("revoke")
 def revoke_calendar(
     coop: CoopId,
-    feed_id: Annotated[int, typer.Argument(metavar="ID")],
+    feed_id: Id,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Stop a link working."""
     with open_database(data).write() as connection:
-        feeds.revoke_feed(connection, _caller(get_cooperative(connection, coop)), feed_id, now_ms())
+        feeds.revoke_feed(connection, caller_in(get_cooperative(connection, coop)), feed_id, now_ms())
     report(as_json, {"revoked": feed_id}, lambda: say(f"Revoked calendar link {feed_id}."))
 
 
@@ -296,53 +292,11 @@ class _Visit:
 def _visit(data: Path | None, path: str) -> Iterator[_Visit]:
     with open_database(data).write() as connection:
         machine = get_machine(connection, path)
-        yield _Visit(connection, _caller(machine.coop), machine)
+        yield _Visit(connection, caller_in(machine.coop), machine)
 
 
-def _caller(coop: Cooperative, name: str = "") -> Caller:
-    return Caller(coop, "admin", name.strip() or login_name())
-
-
-def _within(connection: Connection, where: str) -> tuple[Cooperative, list[Installed]]:
-    coop = get_cooperative(connection, where.partition("/")[0])
-    return coop, [get_machine(connection, where)] if "/" in where else list_machines(connection, coop)
-
-
-def _time(text: str | None, coop: Cooperative) -> int | None:
-    try:
-        return None if text is None else parse_time(text, coop.zone, now_ms())
-    except ValueError as error:
-        raise InputError(N_("That is not a time: {cause}"), cause=error) from None
-
-
-def _when(text: str | None, coop: Cooperative) -> int | date | None:
-    return work.as_day(text or "") or _time(text, coop)
-
-
-def _day(text: str | None) -> date | None:
-    day = work.as_day(text or "")
-    if text is not None and day is None:
-        raise InputError(N_("Write the date as 2026-05-28, not “{text}”."), text=text)
-    return day
-
-
-def _cost(text: str | None) -> Decimal | None:
-    if text is None:
-        return None
-    try:
-        amount, unit = parse_quantity(text, None)
-    except ValueError:
-        unit = None
-    if unit != "":
-        raise InputError(N_("Write the cost as a plain number such as 1250.50, not “{text}”."), text=text)
-    return Decimal(repr(amount))
-
-
-def _write(sheet: Sheet, path: Path, coop: Cooperative, language: Language) -> None:
-    kind = next((each for each in FORMATS if path.suffix.lower() == f".{each}"), None)
-    if kind is None:
-        raise InputError(N_("The file's name must end in .csv or .xlsx: {path}"), path=path)
-    try:
-        path.expanduser().write_bytes(export(sheet, kind, coop.zone, language).content)
-    except OSError as error:
-        raise InputError(N_("Cannot write {path}: {cause}"), path=path, cause=error.strerror) from None
+def _details(
+    coop: Cooperative, when: str | None, by: str, note: str, cost: str | None, key: str
+) -> work.Details:
+    at = work.as_day(when or "") or time_given(when, coop.zone)
+    return work.Details(at, by, note, number_from(cost), key or None)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from minga.accounts.cooperatives import get_cooperative
+from minga.cli.arguments import Id
 from minga.cli.terminal import CoopId, Data, Json, group, open_database, report, say, table, user_language
 from minga.clock import now_ms
 from minga.i18n import Language
@@ -17,7 +18,6 @@ from minga.notifications.views import RecipientEntry
 
 commands = group("People who are told of alerts.")
 
-RecipientId = Annotated[int, typer.Argument(metavar="ID")]
 _URL = typer.Option("--url", metavar="URL", help="An Apprise URL, or - to read it from standard input.")
 Speaks = Annotated[Language | None, typer.Option("--language", help="At first, the cooperative's.")]
 Least = Annotated[Threshold | None, typer.Option(help="The least that is told at once. At first, warning.")]
@@ -79,7 +79,7 @@ def add(
 @commands.command("set")
 def change(
     coop: CoopId,
-    recipient_id: RecipientId,
+    recipient_id: Id,
     name: str | None = None,
     url: Annotated[str | None, _URL] = None,
     language: Speaks = None,
@@ -119,7 +119,7 @@ def list_recipients(coop: CoopId, data: Data = None, as_json: Json = False) -> N
 
 
 @commands.command()
-def remove(coop: CoopId, recipient_id: RecipientId, data: Data = None, as_json: Json = False) -> None:
+def remove(coop: CoopId, recipient_id: Id, data: Data = None, as_json: Json = False) -> None:
     """Remove a recipient, and drop what is waiting for them."""
     with open_database(data).write() as connection:
         recipient = recipients.get_recipient(connection, get_cooperative(connection, coop), recipient_id)
@@ -128,7 +128,7 @@ def remove(coop: CoopId, recipient_id: RecipientId, data: Data = None, as_json: 
 
 
 @commands.command()
-def test(coop: CoopId, recipient_id: RecipientId, data: Data = None, as_json: Json = False) -> None:
+def test(coop: CoopId, recipient_id: Id, data: Data = None, as_json: Json = False) -> None:
     """Send a message now. Exits with 1 if the destination does not take it."""
     database = open_database(data)
     with database.read() as connection:

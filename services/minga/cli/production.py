@@ -1,27 +1,25 @@
 """`minga batch`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, datetime, timedelta
-from pathlib import Path
 from typing import Annotated
 
 import typer
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed, get_machine, list_machines
+from minga.accounts.machines import Installed, get_machine
 from minga.accounts.trade import Unit, Weights, trade_of
+from minga.cli.arguments import By, Key, Limit, Scope, caller_in, day_from, machines_in, scope_of
 from minga.cli.importing import File, FromSheet, InOrder, Preview, WithMark, progress_bar
 from minga.cli.production_options import (
-    Day,
+    First,
+    Last,
     Mapping,
-    Scope,
     Season,
     Whose,
     actor_in,
-    day_from,
     member_from,
-    period_from,
+    selection_from,
     show_batches,
     show_figures,
     show_loaded,
@@ -30,6 +28,7 @@ from minga.cli.production_options import (
 from minga.cli.terminal import (
     CoopId,
     Data,
+    InLanguage,
     Json,
     MachinePath,
     group,
@@ -45,7 +44,7 @@ from minga.i18n import N_
 from minga.production import amounts, booking
 from minga.production.batch_import import import_batches
 from minga.production.batch_rows import Defaults
-from minga.production.batches import Batch, Selection, get_batch, history_of, list_batches
+from minga.production.batches import Logged, get_batch, history_of, list_batches
 from minga.production.booking import Details, When
 from minga.production.members import Actor, named_member
 from minga.production.periods import Period, day_of
@@ -64,13 +63,12 @@ OfLot = Annotated[str | None, typer.Option("--lot", help="A lot's code.")]
 Minutes = Annotated[str | None, typer.Option(help="Time worked.")]
 Note = Annotated[str | None, typer.Option()]
 Reason = Annotated[str, typer.Option(help="Why, for the batch's history.")]
-Key = Annotated[str, typer.Option(help="Run again with the same key, it books nothing more.")]
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="2026-05-28, or 2026-05-28T09:30.")]
 End = Annotated[str | None, typer.Option(metavar="TIME")]
 
 
 def _starting(text: str | None) -> date | datetime | None:
-    return time_of(text) if text and len(text) > len("2026-05-28") else day_from(text)
+    return time_of(text) if text and len(text) > len("2026-05-28") else day_from(text or None)
 
 
 def _pairs(given: list[str] | None) -> dict[str, str]:
@@ -84,10 +82,12 @@ def _details(
     connection: Connection,
     machine: Installed,
     written: dict[str, str],
-    options: tuple[str | None, str | None, str | None, str | None],
+    member: str | None,
+    lot: str | None,
+    minutes: str | None,
+    note: str | None,
     weights: Weights | None = None,
 ) -> Details:
-    member, lot, minutes, note = options
     weights = weights or trade_of(connection, machine.coop).weights
     return Details(
         named_member(connection, machine.coop, member).id if member else None,
@@ -98,21 +98,22 @@ def _details(
     )
 
 
-@contextmanager
-def _writing(data: Path | None, scope: str, as_json: bool) -> Iterator[tuple[Connection, Actor, list[int]]]:
-    """Shows the batch whose number is put in the list, once it is on disk."""
-    numbers: list[int] = []
-    with open_database(data).write() as connection:
-        actor, _ = actor_in(connection, scope)
-        yield connection, actor, numbers
-        batch = get_batch(connection, actor, numbers[0], user_language()).batch
-    report(as_json, batch, lambda: _show(batch))
+def _at(connection: Connection, path: str, by: str) -> tuple[Actor, Installed]:
+    machine = get_machine(connection, path)
+    return Actor(caller_in(machine.coop, by)), machine
 
 
-def _show(batch: Batch) -> None:
-    show_batches([batch])
-    table(("Amount", "Value"), batch.amounts.items(), "No amounts yet.")
-    show_figures(batch.figures)
+def _logged(connection: Connection, actor: Actor, number: int) -> Logged:
+    return get_batch(connection, actor, number, actor.coop.language)
+
+
+def _report(as_json: bool, logged: Logged) -> None:
+    def show() -> None:
+        show_batches([logged.batch])
+        table(("Amount", "Value"), logged.batch.amounts.items(), "No amounts yet.")
+        show_figures(logged.batch.figures)
+
+    report(as_json, logged.batch, show)
 
 
 @commands.command()
@@ -126,27 +127,36 @@ def add(
     minutes: Minutes = None,
     note: Note = None,
     key: Key = "",
+    by: By = "",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Type in a batch, by default of today. A bare weight is kg."""
-    with _writing(data, path, as_json) as (connection, actor, numbers):
-        machine = get_machine(connection, path)
-        details = _details(connection, machine, _pairs(given), (member, lot, minutes, note))
+    with open_database(data).write() as connection:
+        actor, machine = _at(connection, path, by)
+        details = _details(connection, machine, _pairs(given), member, lot, minutes, note)
         when = When(_starting(start) or day_of(now_ms(), actor.coop), time_of(end) if end else None)
-        numbers.append(
-            booking.book(connection, actor, machine, when, details, now_ms(), key and f"api:{key}")
-        )
+        number = booking.book(connection, actor, machine, when, details, now_ms(), key and f"api:{key}")
+        logged = _logged(connection, actor, number)
+    _report(as_json, logged)
 
 
 @commands.command("start")
 def begin(
-    path: MachinePath, member: Whose = None, lot: OfLot = None, data: Data = None, as_json: Json = False
+    path: MachinePath,
+    member: Whose = None,
+    lot: OfLot = None,
+    by: By = "",
+    data: Data = None,
+    as_json: Json = False,
 ) -> None:
     """Start a batch now. It takes the machine's readings until it is finished."""
-    with _writing(data, path, as_json) as (connection, actor, numbers):
+    with open_database(data).write() as connection:
+        actor, machine = _at(connection, path, by)
         details = Details(member_from(connection, actor, member), lot)
-        numbers.append(booking.start(connection, actor, get_machine(connection, path), details, now_ms()))
+        number = booking.start(connection, actor, machine, details, now_ms())
+        logged = _logged(connection, actor, number)
+    _report(as_json, logged)
 
 
 @commands.command()
@@ -157,16 +167,20 @@ def finish(
     lot: OfLot = None,
     minutes: Minutes = None,
     note: Note = None,
+    by: By = "",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Finish a batch, with the amounts that no sensor gives."""
-    with _writing(data, coop, as_json) as (connection, actor, numbers):
-        before = get_batch(connection, actor, number, "en")
+    with open_database(data).write() as connection:
+        actor = actor_in(connection, coop, by)
+        before = _logged(connection, actor, number)
         details = _details(
-            connection, before.machine, _pairs(given), (None, lot, minutes, note), before.terms.weights
+            connection, before.machine, _pairs(given), None, lot, minutes, note, before.terms.weights
         )
-        numbers.append(booking.finish(connection, actor, number, details, now_ms()))
+        booking.finish(connection, actor, number, details, now_ms())
+        logged = _logged(connection, actor, number)
+    _report(as_json, logged)
 
 
 @commands.command()
@@ -178,18 +192,21 @@ def claim(
     member: Whose = None,
     lot: OfLot = None,
     note: Note = None,
+    by: By = "",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Book all the detected work between two times as one batch."""
-    with _writing(data, path, as_json) as (connection, actor, numbers):
-        machine = get_machine(connection, path)
+    with open_database(data).write() as connection:
+        actor, machine = _at(connection, path, by)
         first, last = (
             to_ms(at if at.tzinfo else at.replace(tzinfo=actor.coop.zone))
             for at in map(time_of, (start, end))
         )
-        details = _details(connection, machine, _pairs(given), (member, lot, None, note))
-        numbers.append(booking.claim(connection, actor, machine, (first, last), details, now_ms()))
+        details = _details(connection, machine, _pairs(given), member, lot, None, note)
+        number = booking.claim(connection, actor, machine, (first, last), details, now_ms())
+        logged = _logged(connection, actor, number)
+    _report(as_json, logged)
 
 
 @commands.command()
@@ -205,46 +222,56 @@ def correct(
     minutes: Minutes = None,
     note: Note = None,
     remeasure: Annotated[bool, typer.Option("--remeasure", help="Take what the readings now give.")] = False,
+    by: By = "",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Change what is given and keep the rest. AMOUNT= with no value takes an amount away."""
-    with _writing(data, coop, as_json) as (connection, actor, numbers):
-        before, pairs = get_batch(connection, actor, number, "en"), _pairs(given)
+    with open_database(data).write() as connection:
+        actor = actor_in(connection, coop, by)
+        before, pairs = _logged(connection, actor, number), _pairs(given)
         options = {"member_id": member, "lot": lot, "minutes": minutes, "note": note}
         written = {name: text for name, text in pairs.items() if text}
-        said = _details(
-            connection, before.machine, written, (member, lot, minutes, note), before.terms.weights
-        )
+        said = _details(connection, before.machine, written, member, lot, minutes, note, before.terms.weights)
         changed = {name for name, value in options.items() if value is not None}
         details = booking.amended(before, said, changed, pairs.keys() - written.keys())
         when = booking.moved(before, _starting(start), time_of(end) if end else None)
-        numbers.append(
-            booking.correct(connection, actor, number, when, details, reason, now_ms(), None, remeasure)
-        )
+        booking.correct(connection, actor, number, when, details, reason, now_ms(), None, remeasure)
+        logged = _logged(connection, actor, number)
+    _report(as_json, logged)
 
 
 @commands.command()
-def void(coop: CoopId, number: Number, reason: Reason, data: Data = None, as_json: Json = False) -> None:
+def void(
+    coop: CoopId, number: Number, reason: Reason, by: By = "", data: Data = None, as_json: Json = False
+) -> None:
     """Make a batch count for nothing. It stays in the log."""
-    with _writing(data, coop, as_json) as (connection, actor, numbers):
-        numbers.append(booking.void(connection, actor, number, reason, now_ms()))
+    with open_database(data).write() as connection:
+        actor = actor_in(connection, coop, by)
+        booking.void(connection, actor, number, reason, now_ms())
+        logged = _logged(connection, actor, number)
+    _report(as_json, logged)
 
 
 @commands.command()
-def show(coop: CoopId, number: Number, data: Data = None, as_json: Json = False) -> None:
+def show(
+    coop: CoopId, number: Number, language: InLanguage = None, data: Data = None, as_json: Json = False
+) -> None:
     """Show a batch's amounts, figures and fee."""
     with open_database(data).read() as connection:
-        batch = get_batch(connection, actor_in(connection, coop)[0], number, user_language()).batch
-    report(as_json, batch, lambda: _show(batch))
+        actor = actor_in(connection, coop)
+        logged = get_batch(connection, actor, number, language or actor.coop.language)
+    _report(as_json, logged)
 
 
 @commands.command()
-def history(coop: CoopId, number: Number, data: Data = None, as_json: Json = False) -> None:
+def history(
+    coop: CoopId, number: Number, language: InLanguage = None, data: Data = None, as_json: Json = False
+) -> None:
     """Show each revision of a batch."""
     with open_database(data).read() as connection:
-        actor, _ = actor_in(connection, coop)
-        found = history_of(connection, actor, number, user_language())
+        actor = actor_in(connection, coop)
+        found = history_of(connection, actor, number, language or actor.coop.language)
     rows = (
         (
             local(r.at, actor.coop.zone),
@@ -264,36 +291,34 @@ def list_(
     scope: Scope,
     member: Whose = None,
     season: Season = None,
-    first: Day = None,
-    last: Day = None,
+    first: First = None,
+    last: Last = None,
+    limit: Limit = None,
+    language: InLanguage = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """List batches, newest first."""
     with open_database(data).read() as connection:
-        actor, machine = actor_in(connection, scope)
-        selection = Selection(
-            period_from(connection, actor, season, first, last),
-            machine,
-            member_from(connection, actor, member),
+        actor, selection = selection_from(connection, scope, member, season, first, last)
+        logged = list_batches(
+            connection, actor, replace(selection, limit=limit), language or actor.coop.language
         )
-        found = [each.batch for each in list_batches(connection, actor, selection, user_language())]
+    found = [each.batch for each in logged]
     report(as_json, found, lambda: show_batches(found))
 
 
 @commands.command()
 def detected(
-    scope: Scope, first: Day = None, last: Day = None, data: Data = None, as_json: Json = False
+    scope: Scope, first: First = None, last: Last = None, data: Data = None, as_json: Json = False
 ) -> None:
     """List the work that the readings show and nobody has claimed, by default of the last 7 days."""
     with open_database(data).read() as connection:
-        actor, machine = actor_in(connection, scope)
-        until = day_from(last) or day_of(now_ms(), actor.coop)
-        span_ms = Period(day_from(first) or until - timedelta(6), until).span_ms(actor.coop)
-        found = detected_batches(
-            connection, [machine] if machine else list_machines(connection, actor.coop), *span_ms
-        )
-    zone = actor.coop.zone
+        coop, machines = machines_in(connection, scope)
+        until = day_from(last) or day_of(now_ms(), coop)
+        span_ms = Period(day_from(first) or until - timedelta(6), until).span_ms(coop)
+        found = detected_batches(connection, machines, *span_ms)
+    zone = coop.zone
     rows = (
         (
             d.machine,
@@ -311,7 +336,7 @@ def detected(
 def import_file(
     scope: Scope,
     file: File,
-    day: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="For a file with no dates.")] = None,
+    day: Annotated[str | None, typer.Option(metavar="DATE", help="For a file with no dates.")] = None,
     unit: Annotated[
         Unit | None, typer.Option(help="Of weights that name none. Default: the cooperative's.")
     ] = None,
@@ -320,19 +345,20 @@ def import_file(
     decimal: WithMark = None,
     sheet: FromSheet = None,
     preview: Preview = False,
+    by: By = "",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Import batches from a spreadsheet. Importing it again adds nothing."""
     database = open_database(data)
     with database.read() as connection, translatable():
-        actor, machine = actor_in(connection, scope)
+        coop, machine = scope_of(connection, scope)
         choices = Choices(parse_mapping(mapping or []), date_order, decimal, sheet)
     defaults = Defaults(machine, day_from(day), unit or "")
     with progress_bar() as advance:
         result = import_batches(
             database,
-            actor,
+            Actor(caller_in(coop, by)),
             file,
             choices,
             defaults,

@@ -1,22 +1,23 @@
 """`minga member`, `minga lot` and `minga trade`."""
 
 from dataclasses import replace
-from decimal import Decimal
 from typing import Annotated, Any
 
 import typer
 
+from minga.accounts.cooperatives import get_cooperative
 from minga.accounts.machines import get_machine
 from minga.accounts.trade import Fee, Per, Trade, Unit, Weighed, save_trade, set_fee, trade_of
 from minga.accounts.users import get_user, link_member
+from minga.cli.arguments import day_from, number_from
 from minga.cli.importing import File, FromSheet, Preview, progress_bar
 from minga.cli.production_options import (
-    Day,
+    First,
+    Last,
     Mapping,
     Season,
     Whose,
     actor_in,
-    day_from,
     member_from,
     period_from,
     show_batches,
@@ -25,6 +26,7 @@ from minga.cli.production_options import (
 from minga.cli.terminal import (
     CoopId,
     Data,
+    InLanguage,
     Json,
     MachinePath,
     group,
@@ -41,7 +43,6 @@ from minga.production.reports import statement_of
 from minga.sheets.messages import translatable
 from minga.sheets.reading import Choices
 from minga_edge.tables import parse_mapping
-from minga_edge.tables.numbers import parse_quantity
 
 member_commands = group("A cooperative's members.")
 lot_commands = group("Lots: a member's harvest from one apiary or plot.")
@@ -53,11 +54,6 @@ Text = Annotated[str | None, typer.Option()]
 
 def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
-
-
-def _exact(text: str | None) -> Decimal | None:
-    with translatable():
-        return None if text is None else Decimal(repr(parse_quantity(text, None)[0]))
 
 
 def _show_members(members: list[Member]) -> None:
@@ -103,7 +99,7 @@ def add_member(
     """Add a member."""
     with open_database(data).write() as connection:
         member = save_member(
-            connection, actor_in(connection, coop)[0].coop, Member(0, name, code, community, phone)
+            connection, get_cooperative(connection, coop), Member(0, name, code, community, phone)
         )
     report(as_json, member, lambda: _show_members([member]))
 
@@ -124,7 +120,7 @@ def change_member(
     """Change a member, or link a user to them."""
     changes = _given(name=name, code=code, community=community, phone=phone, active=active)
     with open_database(data).write() as connection:
-        ours = actor_in(connection, coop)[0].coop
+        ours = get_cooperative(connection, coop)
         member = save_member(connection, ours, replace(named_member(connection, ours, who), **changes))
         if user:
             link_member(connection, get_user(connection, user, ours), ours, member.id)
@@ -135,7 +131,7 @@ def change_member(
 def members(coop: CoopId, data: Data = None, as_json: Json = False) -> None:
     """List the members."""
     with open_database(data).read() as connection:
-        found = list_members(connection, actor_in(connection, coop)[0].coop)
+        found = list_members(connection, get_cooperative(connection, coop))
     report(as_json, found, lambda: _show_members(found))
 
 
@@ -144,17 +140,22 @@ def statement(
     coop: CoopId,
     who: Who,
     season: Season = None,
-    first: Day = None,
-    last: Day = None,
+    first: First = None,
+    last: Last = None,
+    language: InLanguage = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Show a member's batches and fees over a period."""
     with open_database(data).read() as connection:
-        actor, _ = actor_in(connection, coop)
+        actor = actor_in(connection, coop)
         period = period_from(connection, actor, season, first, last)
         found = statement_of(
-            connection, actor, named_member(connection, actor.coop, who).id, period, user_language()
+            connection,
+            actor,
+            named_member(connection, actor.coop, who).id,
+            period,
+            language or actor.coop.language,
         )
 
     def show() -> None:
@@ -178,7 +179,7 @@ def import_file(
     """Import members from a spreadsheet. Importing it again adds nothing."""
     database = open_database(data)
     with database.read() as connection, translatable():
-        actor, _ = actor_in(connection, coop)
+        actor = actor_in(connection, coop)
         choices = Choices(parse_mapping(mapping or []), sheet=sheet)
     with progress_bar() as advance:
         result = import_members(
@@ -199,13 +200,13 @@ def add_lot(
     who: Who,
     product: Annotated[str, typer.Argument(metavar="PRODUCT")],
     place: Annotated[str, typer.Option(help="The apiary or plot.")] = "",
-    harvested: Day = None,
+    harvested: Annotated[str | None, typer.Option(metavar="DATE")] = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Add a lot, unless the member already has one of this harvest."""
     with open_database(data).write() as connection:
-        actor, _ = actor_in(connection, coop)
+        actor = actor_in(connection, coop)
         lot = lot_for(
             connection,
             actor,
@@ -219,7 +220,7 @@ def add_lot(
 def lots(coop: CoopId, member: Whose = None, data: Data = None, as_json: Json = False) -> None:
     """List lots, newest first."""
     with open_database(data).read() as connection:
-        actor, _ = actor_in(connection, coop)
+        actor = actor_in(connection, coop)
         found = list_lots(connection, actor, member_from(connection, actor, member))
     report(as_json, found, lambda: _show_lots(found))
 
@@ -228,7 +229,7 @@ def lots(coop: CoopId, member: Whose = None, data: Data = None, as_json: Json = 
 def show_trade(coop: CoopId, data: Data = None, as_json: Json = False) -> None:
     """Show the settings and the fees."""
     with open_database(data).read() as connection:
-        trade = trade_of(connection, actor_in(connection, coop)[0].coop)
+        trade = trade_of(connection, get_cooperative(connection, coop))
     report(as_json, trade, lambda: _show_trade(trade))
 
 
@@ -248,10 +249,11 @@ def change_trade(
 ) -> None:
     """Change the settings. Batches already booked keep theirs."""
     with open_database(data).write() as connection:
-        ours = actor_in(connection, coop)[0].coop
+        ours = get_cooperative(connection, coop)
         trade = trade_of(connection, ours)
         weights = replace(
-            trade.weights, **_given(unit=unit, quintal_kg=_exact(quintal_kg), arroba_kg=_exact(arroba_kg))
+            trade.weights,
+            **_given(unit=unit, quintal_kg=number_from(quintal_kg), arroba_kg=number_from(arroba_kg)),
         )
         changes = _given(currency=currency, season_month=season_month, public_trace=public_trace)
         save_trade(connection, ours, replace(trade, weights=weights, **changes))
@@ -263,13 +265,13 @@ def change_trade(
 def fee(
     path: MachinePath,
     rate: Annotated[str, typer.Argument(metavar="RATE", help="Such as 2.50, or none.")],
-    per: Per = "hour",
+    per: Annotated[Per, typer.Option(help="What the rate is for.")] = "hour",
     weighed: Annotated[Weighed, typer.Option(help="What a fee by weight is charged on.")] = "input",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Set a machine's fee, for batches booked from now on."""
-    amount = _exact(None if rate == "none" else rate)
+    amount = number_from(None if rate == "none" else rate)
     with open_database(data).write() as connection:
         machine = get_machine(connection, path)
         set_fee(connection, machine, None if amount is None else Fee(amount, per, weighed))

@@ -1,6 +1,6 @@
 """The options, look-ups and tables that the production log's commands share."""
 
-from datetime import date, datetime
+from datetime import datetime
 from decimal import Decimal
 from typing import Annotated
 
@@ -8,35 +8,29 @@ import typer
 from sqlalchemy import Connection
 
 from minga.accounts.cooperatives import get_cooperative
-from minga.accounts.machines import Installed, get_machine
-from minga.accounts.tokens import Caller
 from minga.accounts.trade import trade_of
-from minga.cli.terminal import (
-    figure,
-    say,
-    table,
-)
+from minga.cli.arguments import caller_in, day_from, scope_of
+from minga.cli.terminal import figure, say, table
 from minga.clock import now_ms
 from minga.errors import InputError
 from minga.i18n import N_
-from minga.production.batches import Batch
+from minga.production.batches import Batch, Selection
 from minga.production.columns import Loaded
 from minga.production.figures import Figure
 from minga.production.members import Actor, named_member
 from minga.production.periods import Period, check_year, day_of, period_of
 
-Scope = Annotated[str, typer.Argument(metavar="COOP[/MACHINE]")]
 Whose = Annotated[str | None, typer.Option("--member", help="A member's name or code.")]
 Season = Annotated[int | None, typer.Option(help="The year in which it begins. Default: this season.")]
-Day = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD")]
+First = Annotated[str | None, typer.Option(metavar="DATE", help="The first day, such as 2026-05-28.")]
+Last = Annotated[str | None, typer.Option(metavar="DATE", help="The last day, which is included.")]
 Mapping = Annotated[
     list[str] | None, typer.Option("--map", metavar="COLUMN=MEANING", help="A column, and what it holds.")
 ]
 
 
-def actor_in(connection: Connection, scope: str) -> tuple[Actor, Installed | None]:
-    coop = get_cooperative(connection, scope.partition("/")[0])
-    return Actor(Caller(coop, "admin", "minga")), get_machine(connection, scope) if "/" in scope else None
+def actor_in(connection: Connection, coop: str, by: str = "") -> Actor:
+    return Actor(caller_in(get_cooperative(connection, coop), by))
 
 
 def time_of(text: str) -> datetime:
@@ -48,10 +42,6 @@ def time_of(text: str) -> datetime:
         ) from None
     check_year(value.year)
     return value
-
-
-def day_from(text: str | None) -> date | None:
-    return time_of(text).date() if text else None
 
 
 def period_from(
@@ -68,6 +58,20 @@ def period_from(
 
 def member_from(connection: Connection, actor: Actor, name_or_code: str | None) -> int | None:
     return named_member(connection, actor.coop, name_or_code).id if name_or_code else None
+
+
+def selection_from(
+    connection: Connection,
+    scope: str,
+    member: str | None,
+    season: int | None,
+    first: str | None,
+    last: str | None,
+) -> tuple[Actor, Selection]:
+    coop, machine = scope_of(connection, scope)
+    actor = Actor(caller_in(coop))
+    period = period_from(connection, actor, season, first, last)
+    return actor, Selection(period, machine, member_from(connection, actor, member))
 
 
 def show_figures(figures: list[Figure]) -> None:

@@ -5,15 +5,16 @@ from typing import Annotated
 import typer
 
 from minga.accounts.machines import get_machine
+from minga.cli.arguments import By, Id, Scope, caller_in
 from minga.cli.production_options import (
-    Day,
-    Scope,
+    First,
+    Last,
     Season,
     Whose,
     actor_in,
     kilos,
-    member_from,
     period_from,
+    selection_from,
     show_figures,
     time_of,
 )
@@ -31,11 +32,9 @@ from minga.cli.terminal import (
     report,
     say,
     table,
-    user_language,
 )
 from minga.clock import now_ms
 from minga.i18n import Translator
-from minga.production.batches import Selection
 from minga.production.downtime import Reason, add_stop, list_stops, withdraw_stop
 from minga.production.reports import Report, report_of
 from minga.production.tables import TableName, table_of
@@ -48,17 +47,17 @@ downtime_commands = group("Stops, with their reasons.")
 def season_report(
     coop: CoopId,
     season: Season = None,
-    first: Day = None,
-    last: Day = None,
+    first: First = None,
+    last: Last = None,
+    language: InLanguage = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Show a season's production by machine and by member, with OEE."""
     with open_database(data).read() as connection:
-        actor, _ = actor_in(connection, coop)
-        found = report_of(
-            connection, actor, period_from(connection, actor, season, first, last), user_language()
-        )
+        actor = actor_in(connection, coop)
+        period = period_from(connection, actor, season, first, last)
+        found = report_of(connection, actor, period, language or actor.coop.language)
     report(as_json, found, lambda: _show(found))
 
 
@@ -95,21 +94,16 @@ def export_table(
     file: NewFile,
     member: Whose = None,
     season: Season = None,
-    first: Day = None,
-    last: Day = None,
+    first: First = None,
+    last: Last = None,
     language: InLanguage = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Write a table of the production log to a new file."""
     with open_database(data).read() as connection:
-        actor, machine = actor_in(connection, scope)
+        actor, selection = selection_from(connection, scope, member, season, first, last)
         reader = Translator(language or actor.coop.language)
-        selection = Selection(
-            period_from(connection, actor, season, first, last),
-            machine,
-            member_from(connection, actor, member),
-        )
         sheet = table_of(connection, actor, name, selection, reader)
     save(sheet, file, actor.coop, reader.language, as_json)
 
@@ -121,15 +115,15 @@ def add(
     minutes: Annotated[float, typer.Option()],
     reason: Annotated[Reason, typer.Option()],
     note: str = "",
+    by: By = "",
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Record working time that a machine lost."""
     with open_database(data).write() as connection:
-        caller = actor_in(connection, path)[0].caller
-        stop = add_stop(
-            connection, caller, get_machine(connection, path), time_of(start), minutes, reason, note, now_ms()
-        )
+        machine = get_machine(connection, path)
+        caller = caller_in(machine.coop, by)
+        stop = add_stop(connection, caller, machine, time_of(start), minutes, reason, note, now_ms())
     report(as_json, stop, lambda: say(f"Stop {stop.id} is recorded."))
 
 
@@ -137,14 +131,14 @@ def add(
 def stops(
     coop: CoopId,
     season: Season = None,
-    first: Day = None,
-    last: Day = None,
+    first: First = None,
+    last: Last = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """List stops, newest first."""
     with open_database(data).read() as connection:
-        actor, _ = actor_in(connection, coop)
+        actor = actor_in(connection, coop)
         found = list_stops(connection, actor.caller, period_from(connection, actor, season, first, last))
     rows = (
         (s.id, s.machine, local(s.start, actor.coop.zone), f"{s.minutes:g}", s.reason, s.note) for s in found
@@ -153,13 +147,8 @@ def stops(
 
 
 @downtime_commands.command()
-def withdraw(
-    coop: CoopId,
-    stop_id: Annotated[int, typer.Argument(metavar="ID")],
-    data: Data = None,
-    as_json: Json = False,
-) -> None:
-    """Withdraw a stop that was recorded by mistake."""
+def remove(coop: CoopId, stop_id: Id, by: By = "", data: Data = None, as_json: Json = False) -> None:
+    """Remove a stop that was recorded by mistake."""
     with open_database(data).write() as connection:
-        withdraw_stop(connection, actor_in(connection, coop)[0].caller, stop_id)
-    report(as_json, {"withdrawn": stop_id}, lambda: say(f"Stop {stop_id} is withdrawn."))
+        withdraw_stop(connection, actor_in(connection, coop, by).caller, stop_id)
+    report(as_json, {"removed": stop_id}, lambda: say(f"Removed stop {stop_id}."))

@@ -10,9 +10,9 @@ from minga.accounts import cooperatives as coops
 from minga.accounts.cooperatives import Cooperative
 from minga.accounts.tokens import Caller, digest
 from minga.clock import moment
-from minga.errors import InputError, NotFoundError
+from minga.errors import NotFoundError
 from minga.i18n import N_, Language
-from minga.maintenance.text import LONGEST_NAME, one_line
+from minga.monitoring.lifecycle import clean_name
 from minga.store.schema.accounts import cooperatives
 from minga.store.schema.maintenance import calendar_feeds
 
@@ -37,9 +37,7 @@ def add_feed(
     connection: Connection, caller: Caller, name: str, language: Language, site_url: str, now_ms: int
 ) -> NewFeed:
     caller.require("technician")
-    name = one_line(name) or one_line(caller.name)
-    if len(name) > LONGEST_NAME:
-        raise InputError(N_("A name can have at most {most} characters."), most=LONGEST_NAME)
+    name = clean_name(name) or clean_name(caller.name)
     secret = secrets.token_urlsafe(24)
     added = insert(calendar_feeds).values(
         coop_id=caller.coop.id, name=name, language=language, digest=digest(secret), created_ms=now_ms

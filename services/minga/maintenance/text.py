@@ -1,6 +1,8 @@
 """What people type, made fit to store."""
 
-LONGEST_NAME = 120
+from minga.errors import InputError
+from minga.i18n import N_
+
 LONGEST_NOTE = 2000
 
 
@@ -10,3 +12,10 @@ def storable(typed: str) -> str:
 
 def one_line(typed: str) -> str:
     return " ".join(storable(typed).split())
+
+
+def checked_note(typed: str) -> str:
+    note = storable(typed)
+    if len(note) > LONGEST_NOTE:
+        raise InputError(N_("A note can have at most {most} characters."), most=LONGEST_NOTE)
+    return note

@@ -19,7 +19,8 @@ from minga.errors import ConflictError, InputError
 from minga.i18n import N_, Translator
 from minga.maintenance.log import WorkKind, get_work, of_part
 from minga.maintenance.parts import get_part
-from minga.maintenance.text import LONGEST_NAME, LONGEST_NOTE, one_line, storable
+from minga.maintenance.text import checked_note, one_line, storable
+from minga.monitoring.lifecycle import clean_name
 from minga.monitoring.recording import add_mark, remove_mark
 from minga.store import derived, marks
 from minga.store.schema.maintenance import work, work_steps
@@ -145,7 +146,7 @@ def void_work(connection: Connection, caller: Caller, work_id: int, reason: str,
     connection.execute(
         update(work)
         .where(work.c.id == work_id)
-        .values(voided_ms=now_ms, voided_by=one_line(caller.name), void_reason=_note(reason))
+        .values(voided_ms=now_ms, voided_by=one_line(caller.name), void_reason=checked_note(reason))
     )
     its_marks = (work_steps.c.work_id == work_id) & work_steps.c.mark_id.is_not(None)
     if mark_ids := connection.scalars(select(work_steps.c.mark_id).where(its_marks)).all():
@@ -168,16 +169,14 @@ def _book(
         at_ms = _checked_ms(machine, details.when, now_ms, time.max)
         # A device's clock may run ahead of ours, and work done just now follows every reading so far.
         mark_ms = max(at_ms, state.last_ms or 0) if at_ms == now_ms else at_ms
-    by = one_line(details.by) or one_line(caller.name)
-    if len(by) > LONGEST_NAME:
-        raise InputError(N_("A name can have at most {most} characters."), most=LONGEST_NAME)
+    by = clean_name(details.by) or clean_name(caller.name)
     currency = None if details.cost is None else trade_of(connection, machine.coop).currency
     added = insert(work).values(
         machine_id=machine.id,
         kind=job.kind,
         at_ms=at_ms,
         done_by=by,
-        note=_note(details.note),
+        note=checked_note(details.note),
         cost=str(_cost(details.cost, currency)) if details.cost is not None and currency else None,
         currency=currency,
         part=job.part,
@@ -279,10 +278,3 @@ def _hours(hours: float) -> float:
     if not 0 <= hours <= MOST_HOURS:
         raise InputError(N_("The hours must be from 0 to {most}."), most=MOST_HOURS)
     return float(hours)
-
-
-def _note(typed: str) -> str:
-    note = storable(typed)
-    if len(note) > LONGEST_NOTE:
-        raise InputError(N_("A note can have at most {most} characters."), most=LONGEST_NOTE)
-    return note

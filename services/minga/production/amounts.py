@@ -16,6 +16,7 @@ from minga_edge.tables.numbers import parse_quantity
 
 SHARE = "%"  # after the id of a mass: the same thing, stated as a share
 LARGEST = 1_000_000
+SMALLEST = Decimal("0.000001")  # above zero, so that no figure divides by next to nothing
 SYMBOLS: dict[Unit, str] = {"kg": "kg", "libra": "lb", "arroba": "@", "quintal": "qq"}
 BASE_UNITS = {"mass": "kg", "volume": "L", "count": "", "share": "%", "time": "min"}
 _SPELLINGS = {
@@ -100,5 +101,7 @@ def check(records: Records, amounts: Mapping[str, Decimal], language: Language) 
             raise InputError(
                 N_("{name} must be from 0 to {most}."), name=label, most=f"{most} {BASE_UNITS[kind]}".strip()
             )
+        if 0 < value < SMALLEST:
+            raise InputError(N_("{name} is too small. Write 0, or leave it out."), name=label)
         if kind == "count" and value != value.to_integral_value():
             raise InputError(N_("{name} must be a whole number."), name=label)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from hashlib import blake2b
 from itertools import islice
 from pathlib import Path
 
@@ -24,13 +25,13 @@ from minga.production.figures import Work, doubts_of
 from minga.production.ledger import Draft, Entry, Signature, Terms
 from minga.production.lots import Harvest, LotKey, add_lots, lots_after
 from minga.production.members import Actor, Member, Roster, add_members, checked, list_members
+from minga.production.packed import A_PART, Packed
 from minga.production.periods import day_of
 from minga.sheets.messages import in_words, translatable
 from minga.sheets.reading import Choices
 from minga.store.database import Database
 from minga_edge.tables.rows import at_line
 
-ROWS_A_COMMIT = 200
 SAMPLE_ROWS = 5
 
 
@@ -39,7 +40,7 @@ class _Planned:
     """A member who is still to be added has an id below zero."""
 
     line: int
-    machine: Installed
+    machine_id: int
     member: str  # as the row names them
     harvest: Harvest | None
     entry: Entry
@@ -71,7 +72,7 @@ def import_batches(
     result = Loaded(preview, columns=meanings, ignored=sheet.grid.ignored)
     exported = any(column.meaning == "number" for column in sheet.grid.columns)
     numbered = _numbered(database, actor.coop) if exported else set()
-    planned: list[_Planned] = []
+    planned = Packed[_Planned]()
     newcomers: list[Member] = []
     for line, cells in sheet.grid.data():
         result.rows += 1
@@ -87,16 +88,16 @@ def import_batches(
             entry = replace(
                 entry, member_id=member_id, minutes=row.minutes, amounts=row.amounts, note=row.note
             )
-            planned.append(_Planned(line, row.machine, row.member or row.code, row.harvest, entry))
+            planned.append(_Planned(line, row.machine.id, row.member or row.code, row.harvest, entry))
     result.new_members = [member.label for member in newcomers]
-    parts = [planned[first : first + ROWS_A_COMMIT] for first in range(0, len(planned), ROWS_A_COMMIT)]
+    by_id = {machine.id: machine for machine in machines}
     terms = {machine.id: ledger.terms_of(trade, machine) for machine in machines}
-    seen = Counter[str]()
+    seen = Counter[bytes]()
     with database.read() as connection:
-        for part in parts:
+        for part in planned.parts():
             for each in _not_yet_booked(connection, actor.coop, part, seen).values():
                 result.added += 1
-                _describe(each, terms[each.machine.id], result, Translator(language))
+                _describe(each, by_id[each.machine_id], terms[each.machine_id], result, Translator(language))
     result.repeated += len(planned) - result.added
     if preview:
         return result
@@ -105,10 +106,10 @@ def import_batches(
     writer, result.added = _Writer(actor.coop, terms, Signature(actor.caller.name, now_ms)), 0
     with database.write() as connection:
         writer.admit(connection, newcomers)
-    for done, part in enumerate(parts, 1):
+    for done, part in enumerate(planned.parts(), 1):
         with database.write() as connection:
             result.added += writer.store(connection, part)
-        on_progress(done / len(parts))
+        on_progress(min(done * A_PART / len(planned), 1))
     result.repeated = result.rows - result.added
     return result
 
@@ -136,7 +137,7 @@ def _member(row: BatchRow, roster: Roster, newcomers: list[Member]) -> int | Non
 
 
 def _not_yet_booked(
-    connection: Connection, coop: Cooperative, planned: Sequence[_Planned], seen: Counter[str]
+    connection: Connection, coop: Cooperative, planned: Sequence[_Planned], seen: Counter[bytes]
 ) -> dict[str, _Planned]:
     """By their keys. Rows that say the same are separate batches, told apart by their order."""
     keyed = {}
@@ -144,20 +145,23 @@ def _not_yet_booked(
         entry = each.entry
         said = sorted((name, f"{value:.2f}") for name, value in entry.amounts.items())
         minutes = entry.minutes and f"{entry.minutes:.2f}"
-        what = repr((each.machine.id, entry.member_id, entry.start_ms, minutes, said))
-        seen[what] += 1
-        keyed[ledger.request_key("import", what, seen[what])] = each
+        what = repr((each.machine_id, entry.member_id, entry.start_ms, minutes, said))
+        brief = blake2b(what.encode(), digest_size=12).digest()
+        seen[brief] += 1
+        keyed[ledger.request_key("import", what, seen[brief])] = each
     booked = ledger.keys_among(connection, coop, list(keyed))
     return {key: each for key, each in keyed.items() if key not in booked}
 
 
-def _describe(planned: _Planned, terms: Terms, result: Loaded, reader: Translator) -> None:
-    records = planned.machine.design.recorded
+def _describe(
+    planned: _Planned, machine: Installed, terms: Terms, result: Loaded, reader: Translator
+) -> None:
+    records = machine.design.recorded
     work = Work(records, planned.entry, None, terms)
     for doubt in islice(doubts_of(work, reader), PROBLEMS_SHOWN - len(result.doubts)):
         result.doubts.append(in_words(at_line(planned.line, doubt), reader.language))
     if len(result.sample) < SAMPLE_ROWS:
-        parts = [reader.day(day_of(planned.entry.start_ms, planned.machine.coop)), planned.member]
+        parts = [reader.day(day_of(planned.entry.start_ms, machine.coop)), planned.member]
         for name, value in work.amounts.items():
             amount = records.amounts[name]
             number = reader.number(float(value), 0 if value == round(value) else 2)
@@ -172,7 +176,7 @@ class _Writer:
 
     def __init__(self, coop: Cooperative, terms: dict[int, Terms], signature: Signature) -> None:
         self._coop, self._terms, self._signature = coop, terms, signature
-        self._seen = Counter[str]()
+        self._seen = Counter[bytes]()
         self._member_ids: dict[int | None, int] = {}  # by the ids below zero
         self._lot_ids: dict[LotKey, int] = {}
         self._last_lot_id = 0
@@ -195,8 +199,8 @@ class _Writer:
         lot_ids = dict(zip(harvests, self._lots_for(connection, [*harvests.values()]), strict=True))
         drafts = [
             Draft(
-                each.machine.id,
-                self._terms[each.machine.id],
+                each.machine_id,
+                self._terms[each.machine_id],
                 replace(each.entry, lot_id=lot_ids.get(key)),
                 key,
             )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 
 from minga.accounts.machines import Installed, list_machines
 from minga.clock import maybe_moment, moment
@@ -111,7 +111,10 @@ def list_batches(
     if selection.machine:
         conditions.append(c.machine_id == selection.machine.id)
     if selection.lot:
-        conditions.append(c.lot_id == selection.lot.id)
+        # Without its first and last times, SQLite would go through all the batches to have them in order.
+        times = (select(end(c.start_ms)).where(c.lot_id == selection.lot.id) for end in (func.min, func.max))
+        first_ms, last_ms = (query.correlate(None).scalar_subquery() for query in times)
+        conditions += [c.lot_id == selection.lot.id, c.start_ms.between(first_ms, last_ms)]
     booked = ledger.find(connection, actor.coop, *conditions, limit=selection.limit)
     return _current(connection, actor, booked, language)
 

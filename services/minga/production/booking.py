@@ -28,6 +28,7 @@ from minga.production.periods import check_year, midnight_ms
 from minga.production.sensing import Sensed, measure
 
 LONGEST_NOTE = 500
+SHORTEST_MINUTES = Decimal("0.001")
 
 
 @dataclass(frozen=True)
@@ -247,7 +248,9 @@ def dated(source: Source, when: When, minutes: Decimal | None, coop: Cooperative
 
 
 def check_minutes(minutes: Decimal | None) -> None:
-    if minutes is not None and not (minutes.is_finite() and 0 < minutes <= LONGEST_MS // 60_000):
+    if minutes is not None and not (
+        minutes.is_finite() and SHORTEST_MINUTES <= minutes <= LONGEST_MS // 60_000
+    ):
         raise InputError(N_("The time worked must be more than 0 minutes, and within 7 days."))
 
 

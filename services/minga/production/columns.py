@@ -5,13 +5,14 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from minga.design.mistakes import unknown
 from minga.errors import InputError
 from minga.i18n import N_, Language
 from minga.production.amounts import unit_named
+from minga.production.packed import Packed
 from minga.sheets.messages import FileError, in_words, translatable
 from minga.sheets.reading import Choices, open_table
 from minga_edge.signals import MISSING, fold
@@ -22,6 +23,7 @@ from minga_edge.tables.rows import Exact, Message, Row, at_line, quoted
 
 IGNORE = "ignore"
 MOST_ROWS = 50_000
+HEADER_ROWS = 50  # the header is among this many
 PROBLEMS_SHOWN = 50
 _TOTALS = re.compile("total(es|s|general)?|subtotal|suma?|all|promedio|average")
 _UNIT_LAST = re.compile(
@@ -101,27 +103,31 @@ class Grid:
     def __init__(self, path: Path, choices: Choices, names: Mapping[str, str]) -> None:
         table = open_table(path, choices.sheet)
         self.delimiter = table.delimiter
-        rows = list(islice(table.rows(), MOST_ROWS + 1))
+        rest = table.rows()
+        rows = list(islice(rest, HEADER_ROWS + 1))
         if not rows:
             raise InputError(N_("{file} is empty."), file=path.name)
-        if len(rows) > MOST_ROWS:
-            raise InputError(N_("{file} has over {most} rows. Split it."), file=path.name, most=MOST_ROWS)
         mapped = {fold(key) for key in choices.mapping if not key.isdecimal()}
         scores = [
             sum(fold(cell) in mapped or meaning_of(cell, names)[0] is not None for cell in filled(cells))
-            for _, cells in rows[:50]
+            for _, cells in rows[:HEADER_ROWS]
         ]
         at = scores.index(max(scores))
         self._header = rows[at][1]
         self.headings = [" ".join(cell.split()) for cell in self._header]
-        self._rows = rows[at + 1 :]
-        if self._rows and _is_unit_row(self._rows[0][1]):
-            for index, unit in enumerate(self._rows.pop(0)[1][: len(self.headings)]):
+        below = rows[at + 1 :]
+        if below and _is_unit_row(below[0][1]):
+            for index, unit in enumerate(below.pop(0)[1][: len(self.headings)]):
                 self.headings[index] += (
                     f" ({unit.strip(' ()[]')})"
                     if _is_unit(unit) and not meaning_of(self.headings[index], names)[1]
                     else ""
                 )
+        self._rows = Packed[Row]()
+        for row in islice(chain(below, rest), MOST_ROWS + 1):
+            self._rows.append(row)
+        if len(self._rows) > MOST_ROWS:
+            raise InputError(N_("{file} has over {most} rows. Split it."), file=path.name, most=MOST_ROWS)
         self.columns = self._columns(choices.mapping, names)
         taken = {column.index for column in self.columns}
         self.ignored = [name for index, name in enumerate(self.headings) if name and index not in taken]

@@ -1,6 +1,7 @@
 """The log's tables, for export. Weights are in kg, and the batches and members import back as they are."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import tzinfo
 from decimal import Decimal
 from typing import Literal, get_args
@@ -17,7 +18,7 @@ from minga.production.ledger import BatchState
 from minga.production.lots import list_lots
 from minga.production.members import Actor, list_members
 from minga.production.periods import Period
-from minga.production.reports import Report, Totals, report_of
+from minga.production.reports import Report, Totals, report_from
 from minga.sheets import Cell, Sheet
 
 TableName = Literal["batches", "season", "machines", "members", "lots", "downtime"]
@@ -38,9 +39,8 @@ def table_of(
     assert period is not None
     if name not in ("batches", "lots"):
         actor.caller.require("operator")
-    titles = {
-        machine.path: machine.title(reader.language) for machine in list_machines(connection, actor.coop)
-    }
+    machines = [selection.machine] if selection.machine else list_machines(connection, actor.coop)
+    titles = {machine.path: machine.title(reader.language) for machine in machines}
     members = {member.id: member for member in list_members(connection, actor.coop)}
     if name == "members":
         headings = [_("Name"), _("Code"), _("Community"), _("Phone"), _("Active member")]
@@ -59,7 +59,9 @@ def table_of(
         )
     if name == "downtime":
         headings = [_("Machine"), _("Start time"), _("Minutes"), _("Reason"), _("Note"), _("Recorded by")]
-        stops = list_stops(connection, actor.caller, period)[::-1]
+        stops = [
+            stop for stop in list_stops(connection, actor.caller, period)[::-1] if stop.machine in titles
+        ]
         rows = [
             (titles[s.machine], s.start, s.minutes, _(REASONS[s.reason]), s.note, s.author) for s in stops
         ]
@@ -68,7 +70,10 @@ def table_of(
         logged = list_batches(connection, actor, selection, reader.language)[::-1]
         codes = {member.id: member.code for member in members.values()}
         return _batches(_titled(_("Batches"), period), logged, codes, actor.coop.zone, reader)
-    report = report_of(connection, actor, period, reader.language)
+    chosen = selection if name == "season" else replace(selection, member_id=None)
+    report = report_from(
+        connection, actor, period, list_batches(connection, actor, chosen, reader.language), reader.language
+    )
     return _by_member(report, titles, reader) if name == "season" else _by_machine(report, titles, reader)
 
 
@@ -184,6 +189,8 @@ def _by_machine(report: Report, titles: dict[str, str], reader: Translator) -> S
     shares = [f"{name} (%)" for name in (_("Availability"), _("Performance"), _("Quality"), "OEE")]
     rows = []
     for each in report.machines:
+        if each.totals.machine not in titles:
+            continue
         e = each.effectiveness
         factors = (e.availability, e.performance, e.quality, e.oee) if e else (None,) * 4
         row = [titles[each.totals.machine], *_totals(report, each.totals), sum(each.stopped_minutes.values())]

@@ -1,0 +1,63 @@
+"""The arguments that the commands for production, maintenance and alerts share, and what they stand for."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated
+
+import typer
+from sqlalchemy import Connection
+
+from minga.accounts.cooperatives import Cooperative, get_cooperative
+from minga.accounts.machines import Installed, get_machine, list_machines
+from minga.accounts.tokens import Caller
+from minga.cli.terminal import login_name
+from minga.errors import InputError
+from minga.i18n import N_
+from minga.maintenance.work import as_day
+from minga.monitoring.lifecycle import clean_name
+from minga.production.periods import check_year
+from minga_edge.tables.numbers import parse_quantity
+
+Scope = Annotated[str, typer.Argument(metavar="COOP[/MACHINE]")]
+Id = Annotated[int, typer.Argument(metavar="ID")]
+By = Annotated[str, typer.Option(metavar="NAME", help="Who does it. Default: your user on this computer.")]
+Key = Annotated[str, typer.Option(help="Any text. Run again with it, the command books nothing more.")]
+Limit = Annotated[int | None, typer.Option(min=1, max=10**9, metavar="N", help="Default: all.")]
+
+
+def caller_in(coop: Cooperative, by: str = "") -> Caller:
+    """Whoever can run a command has the data folder, and so may do anything."""
+    return Caller(coop, "admin", clean_name(by) or login_name())
+
+
+def scope_of(connection: Connection, scope: str) -> tuple[Cooperative, Installed | None]:
+    coop = get_cooperative(connection, scope.partition("/")[0])
+    return coop, get_machine(connection, scope) if "/" in scope else None
+
+
+def machines_in(connection: Connection, scope: str) -> tuple[Cooperative, list[Installed]]:
+    coop, machine = scope_of(connection, scope)
+    return coop, [machine] if machine else list_machines(connection, coop)
+
+
+def day_from(text: str | None) -> date | None:
+    if text is None:
+        return None
+    day = as_day(text)
+    if day is None:
+        raise InputError(N_("Write the date as 2026-05-28, not “{text}”."), text=text)
+    check_year(day.year)
+    return day
+
+
+def number_from(text: str | None) -> Decimal | None:
+    """With a decimal point or comma, and no unit."""
+    if text is None:
+        return None
+    try:
+        value, unit = parse_quantity(text, None)
+    except ValueError:
+        unit = None
+    if unit != "":
+        raise InputError(N_("Write a plain number such as 1250.50, not “{text}”."), text=text)
+    return Decimal(repr(value))
