@@ -1,6 +1,7 @@
 """The service put together: broker, pipeline, API and pages, in one process or as web and ingest apart."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -149,6 +150,7 @@ def serve(
             await broker.start()
         for each in background:
             each.start()
+        gc.freeze()  # or each full collection would walk all the code, and hold up the pipeline meanwhile
         companion = while_up()
         companion.__enter__()
         yield

@@ -26,6 +26,12 @@ def test_messages_sent_while_the_service_is_down_arrive_and_it_resubscribes_to_a
         publish(broker, grader, range(50, 60))
         eventually(lambda: grader.status().readings == 60)
 
+        with Device(broker.port) as device:
+            device.publish(grader.topics.telemetry, bytes(20_000_000))
+        publish(broker, grader, [60])
+        eventually(lambda: grader.status().readings == 61)
+        assert "over 4194304 bytes" in site.command("rejects", grader.path)[0]["reason"]
+
 
 def test_a_refused_login_shows_in_the_health_check_without_the_password(site, tmp_path):
     with Mosquitto(tmp_path, passwords={"minga": "right"}) as broker:

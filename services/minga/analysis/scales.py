@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minga.analysis.readings import Floats, Ints, Mask
+from minga.analysis.readings import Floats, Ints, Mask, first_from
 from minga.analysis.state import Scale
 
 
@@ -68,25 +68,20 @@ def find_loads(scale: Scale, weights: Weights, full: Floats, settled: float, sha
     lows = np.flatnonzero(values < full / 2)
     rests = np.flatnonzero(values >= previous - settled)
     loads = []
-    at = 0
-    while at < len(values):
+    at: int | None = 0
+    while at is not None:
         if scale.peak is None:
-            if (at := _next(fulls, at, len(values))) < len(values):
+            if (at := first_from(fulls, at)) is not None:
                 scale.peak, scale.full_since_ms = float(values[at]), int(times[at])
         elif not scale.emptying:
-            end = _next(lows, at, len(values))
+            end = first_from(lows, at)
             scale.peak = float(values[at:end].max(initial=scale.peak))
-            if end < len(values):
+            if end is not None:
                 scale.emptying, scale.coarse = True, bool(gaps[end] > sharp_ms)
                 scale.full_since_ms = None
-            at = end + 1
-        elif (at := _next(rests, at, len(values))) < len(values):
+            at = None if end is None else end + 1
+        elif (at := first_from(rests, at)) is not None:
             if not scale.coarse:
                 loads.append(Load(int(weights.decided[at]), scale.peak, float(previous[at])))
             scale.peak, scale.emptying, scale.coarse = None, False, False
     return loads
-
-
-def _next(rows: Ints, start: int, otherwise: int) -> int:
-    at = rows.searchsorted(start)
-    return int(rows[at]) if at < len(rows) else otherwise

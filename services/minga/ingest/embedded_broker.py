@@ -3,7 +3,7 @@
 - A message for the service is acknowledged after its commit, not on receipt.
 - A client is checked before it can touch any session, and its last will is checked like a message.
 - A client that outstays its keep-alive is dropped, so that its will is published.
-- A packet's size is checked before the packet is read.
+- A packet's size is checked before the packet is read, and a machine that sends too much is made to wait.
 - A client hears only its own machine's topics. Nothing is retained.
 """
 
@@ -26,14 +26,16 @@ from sqlalchemy.exc import OperationalError
 
 from minga.accounts.machines import authenticate_machine
 from minga.clock import Clock
-from minga.ingest.messages import MAX_PAYLOAD_BYTES, ROOT, Message, Reply, route
+from minga.ingest.messages import MAX_PAYLOAD_BYTES, ROOT, TOO_LARGE, Message, Reply, route
 from minga.ingest.pipeline import Pipeline
 from minga.ingest.subscriptions import Listener, Subscriptions
 from minga.store.database import Database
+from minga_edge.wire import Topics
 
 log = logging.getLogger(__name__)
 
 CONNECT_S = 20
+LOGIN_BYTES = 65_535  # of any one field
 MQTT_3_1_1 = 4
 REFUSED = 0x80
 RECHECK_S = 5  # how soon a changed password ends a connection
@@ -56,9 +58,9 @@ class _Writer(StreamWriterAdapter):
 
 
 class _Reader(StreamReaderAdapter):
-    def __init__(self, reader: asyncio.StreamReader, pipeline: Pipeline) -> None:
+    def __init__(self, reader: asyncio.StreamReader, pipeline: Pipeline, clock: Clock) -> None:
         super().__init__(reader)
-        self._pipeline = pipeline
+        self._pipeline, self._clock = pipeline, clock
         self.patience_s: float | None = CONNECT_S
         self.machine: str | None = None  # once the client has logged in
         self._seen = b""  # read ahead, and still to be given
@@ -73,8 +75,10 @@ class _Reader(StreamReaderAdapter):
         return self._seen[-1]
 
     async def read(self, n: int = -1) -> bytes:
-        if not 0 <= n <= MAX_PAYLOAD_BYTES:
-            log.warning("A client sent a packet of over %d bytes, and was disconnected", MAX_PAYLOAD_BYTES)
+        if not 0 <= n <= (MAX_PAYLOAD_BYTES if self.machine else LOGIN_BYTES):
+            if self.machine:
+                topic, why = Topics(self.machine).telemetry, f"{TOO_LARGE}, so its sender was disconnected"
+                self._pipeline.submit(Message(topic, b"", self._clock(), sender=self.machine, barred=why))
             raise ConnectionAbortedError("packet too large")
         if self._seen:
             seen, self._seen = self._seen[:n], self._seen[n:]
@@ -235,7 +239,9 @@ class EmbeddedBroker:
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._writers.add(writer)
         try:
-            await self._broker.external_connected(_Reader(reader, self.pipeline), _Writer(writer), "default")
+            await self._broker.external_connected(
+                _Reader(reader, self.pipeline, self.clock), _Writer(writer), "default"
+            )
         except (OSError, ValueError, AMQTTError, MQTTError, OperationalError) as error:
             log.debug("An MQTT connection ended: %r", error)
         finally:

@@ -13,8 +13,7 @@ from minga.store.schema.readings import chunks
 CHUNK_READINGS = 3600  # the tail is sealed once it has this many
 LARGEST_CHUNK = 4 * CHUNK_READINGS  # of readings that come all at once
 BEFORE_ALL, AFTER_ALL = -(2**62), 2**62
-_PAGE = 16
-_PAGE_READINGS = 4 * LARGEST_CHUNK
+_PAGE = 16  # chunks
 
 _c = chunks.c
 _OWN = _c.machine_id == bindparam("id")
@@ -53,7 +52,7 @@ def read(connection: Connection, machine_id: int, start_ms: int, end_ms: int) ->
     while next_ms < end_ms:
         parts, count = list[Readings](), 0
         for row in connection.execute(_READ, {"id": machine_id, "start": next_ms}).all():
-            if row.start_ms >= end_ms or count >= _PAGE_READINGS:
+            if row.start_ms >= end_ms or count >= LARGEST_CHUNK:
                 break
             parts.append(codec.decode(row.data))
             count, next_ms = count + len(parts[-1]), row.end_ms + 1
