@@ -6,7 +6,7 @@ READY := .venv/ready
 # Tests start many processes, and each would otherwise compile the whole package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: up demo test lint wheel lock
+.PHONY: up demo test bench chaos lint wheel lock
 
 demo: $(READY)
 	$(BIN)/minga demo $(ARGS)
@@ -18,6 +18,13 @@ up:
 
 test: $(READY)
 	$(BIN)/pytest -n auto $(ARGS)
+
+# Each takes some minutes, on a machine that is otherwise idle: docs/performance.md, docs/reliability.md.
+bench: $(READY)
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+chaos: $(READY)
+	$(BIN)/python -m benchmarks.chaos $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,0 +1,123 @@
+"""From publishing the reading that opens an alert until that alert is committed, under a live load."""
+
+import random
+import sqlite3
+import threading
+import time
+from collections import Counter
+from contextlib import closing
+from functools import cache
+
+import numpy as np
+
+from benchmarks.speed.fleet import FOUR_SIGNALS, MODELS, START_MS, Fleet, models, moved, only, working
+from benchmarks.speed.report import peak_mb
+from benchmarks.speed.sending import Publisher, send_live, singles, wait_for
+from minga.analysis.engine import advance
+from minga.analysis.readings import Readings, merge
+from minga.analysis.setup import Setup
+from minga.analysis.state import State
+from minga.analysis.windows import WIDTH_MS
+from minga.design.loader import ModelSource, load
+from minga.simulator import Onset, Simulator, faults_of
+from tests.mosquitto import Mosquitto
+from tests.service import Server
+
+MACHINES, FAULTY = 1000, 300
+LIVE_S, HEALTHY_S = 120, 1800
+LOSSLESS = "max_queued_messages 0"
+
+
+@cache
+def _faulty_shifts():
+    """For each fault that four signals show within an hour: the model, its readings, the alert's time."""
+    found = []
+    for model in MODELS:
+        design = load(ModelSource(model))
+        for fault in faults_of(design):
+            onset = Onset(fault.id, START_MS + HEALTHY_S * 1000)
+            simulator = Simulator(design, seed=1, faults=[onset], dropouts=False, brisk=True)
+            shift = simulator.shift(START_MS, HEALTHY_S + 3600)
+            readings = merge([only(Readings(shift.times_ms, shift.signals), FOUR_SIGNALS)])
+            opened = [finding.opened_ms for finding in advance(Setup(design), State(), readings).findings]
+            if opened and min(opened) < readings.times[-LIVE_S]:
+                found.append((model, readings, min(opened)))
+    return found
+
+
+def _lives(live_from_ms):
+    """Each machine's model and readings. Clocks agree, so all machines' half-minute windows close at once."""
+    chance, lives = random.Random(1), []
+    for index in range(FAULTY):
+        model, readings, opened_ms = _faulty_shifts()[index % len(_faulty_shifts())]
+        windows = (opened_ms - START_MS) // WIDTH_MS - chance.randrange(1, LIVE_S * 1000 // WIDTH_MS)
+        lives.append((model, moved(readings, live_from_ms - START_MS - windows * WIDTH_MS)))
+    for model in models(MACHINES - FAULTY):
+        before_ms = (HEALTHY_S + chance.randrange(3600)) * 1000
+        lives.append((model, moved(working(model, 7200), live_from_ms - START_MS - before_ms)))
+    chance.shuffle(lives)
+    return lives
+
+
+def _watch_alerts(path, seen, stop):
+    """Another process can read only what is committed."""
+    with closing(sqlite3.connect(path)) as database:
+        (last,) = database.execute("SELECT coalesce(max(id), 0) FROM alerts").fetchone()
+        while not stop.wait(0.005):
+            query = "SELECT id, machine_id, opened_ms, rule FROM alerts WHERE id > ? ORDER BY id"
+            for alert_id, *alert in database.execute(query, [last]).fetchall():
+                seen.append((*alert, time.perf_counter()))
+                last = alert_id
+
+
+def publish_to_alert(report, new_folder):
+    report.heading(f"Publish to alert: {MACHINES:,} machines at 1 Hz, one reading a message, Mosquitto")
+    folder, live_from_ms = new_folder(), int(time.time() * 1000) // WIDTH_MS * WIDTH_MS
+    lives = _lives(live_from_ms)
+    with Fleet(folder / "minga", [model for model, _ in lives]) as fleet:
+        live = []
+        for machine, (_, readings) in zip(fleet.machines, lives, strict=True):
+            fleet.record(machine, readings.between(0, live_from_ms))
+            live.append(singles(readings.between(live_from_ms, live_from_ms + LIVE_S * 1000)))
+        seen, lags, stop = [], [], threading.Event()
+        watcher = threading.Thread(target=_watch_alerts, args=(fleet.database.path, seen, stop))
+        with (
+            Mosquitto(folder, LOSSLESS) as broker,
+            Server(fleet.folder, broker) as server,
+            Publisher(broker.port) as publisher,
+        ):
+
+            def note_lag():
+                while not stop.wait(1):
+                    lags.append(server.http.get("/healthz").json()["ingest_lag_s"])
+
+            for second in zip(*live, strict=True):
+                for machine, payload in zip(fleet.machines, second, strict=True):
+                    publisher.prepare(machine.topics.telemetry, payload)
+            threads = [watcher, threading.Thread(target=note_lag)]
+            for thread in threads:
+                thread.start()
+            try:
+                sent_at = send_live(publisher, MACHINES, LIVE_S)
+                wait_for(lambda: server.http.get("/healthz").json()["readings"] == MACHINES * LIVE_S)
+            finally:
+                stop.set()
+                for thread in threads:
+                    thread.join()
+            memory = peak_mb(server.process)
+    place = {machine.id: index for index, machine in enumerate(fleet.machines)}
+    waits = [
+        (seen_at - sent_at[(opened_ms - live_from_ms) // 1000 * MACHINES + place[machine_id]], rule)
+        for machine_id, opened_ms, rule, seen_at in seen
+    ]
+    assert len(waits) >= FAULTY, f"only {len(waits)} alerts were raised"
+    median, p99, worst = np.percentile([wait for wait, _ in waits], [50, 99, 100])
+    rules = Counter(rule for _, rule in waits)
+    report.figure(
+        f"{len(waits)} alerts of {len(rules)} rules: median, worst", f"{median:.2f} s, {worst:.2f} s"
+    )
+    report.target("99th percentile", f"{p99:.2f} s", "under 1 s", p99 < 1)
+    if slow := Counter(rule for wait, rule in waits if wait >= 1):
+        report.figure("over 1 s", ", ".join(f"{rule} {n} of {rules[rule]}" for rule, n in slow.most_common()))
+    report.figure("longest that any reading waited for its commit", f"{max(lags):.1f} s")
+    report.figure("memory", f"{memory:.0f} MB")
