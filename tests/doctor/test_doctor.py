@@ -127,6 +127,11 @@ def test_damaged_readings_are_placed_in_time_and_old_ones_need_a_deep_look(site,
     only(site, "readings", deep=True)
 
 
+def test_damaged_summaries(site):
+    change(site.database.path, "UPDATE rollups SET data = substr(data, 1, 20)")
+    assert "long-term charts of tinta/m1" in only(site, "readings", deep=True)
+
+
 def test_totals_that_are_outdated_or_unreadable(site):
     change(site.database.path, "UPDATE cooperatives SET altitude_m = 3500")
     assert only(site, "derived", "warning").endswith("minga rebuild tinta/m1")
@@ -205,13 +210,14 @@ def test_postgresql_is_examined_too_and_its_password_is_not_shown(site, postgres
     assert "PostgreSQL is running" in advice and "a-wrong-one" not in advice
 
 
-def test_a_full_disk_is_found_and_stops_a_backup_and_a_restore_cleanly(site, tmp_path):
+def test_a_full_or_read_only_disk_is_found_takes_no_backup_and_can_be_backed_up(site, tmp_path):
     """On a small disk that only the child process can see."""
     own_mounts = ["unshare", "--map-root-user", "--mount"]
     if not shutil.which("unshare") or subprocess.run([*own_mounts, "true"], capture_output=True).returncode:
         pytest.skip("this system gives a process no mounts of its own")
+    stop(site)
     (tmp_path / "small").mkdir()
-    mounting = ["sh", "-c", 'mount -t tmpfs -o size=100k small "$0" && exec "$@"', tmp_path / "small"]
+    mounting = ["sh", "-c", 'mount -t tmpfs -o size=1m small "$0" && exec "$@"', tmp_path / "small"]
     command = [*own_mounts, *mounting, sys.executable, "-m", "tests.doctor.full_disk", site.folder]
     done = subprocess.run([*command, tmp_path / "small"], capture_output=True, text=True, env=ENVIRONMENT)
     assert done.returncode == 0, done.stderr

@@ -22,6 +22,7 @@ from tests.influx.examples import history, shift
 from tests.influxdb import PASSWORD, USER
 from tests.service import ENVIRONMENT, Server, eventually
 from tests.site import START_MS, columns
+from tests.store.damage import stop
 
 HORIZON_MS = START_MS + 3_599_000  # of readings a second apart: the end of the first chunk
 
@@ -165,6 +166,19 @@ def test_pruned_ranges_are_read_from_influxdb_or_else_from_rollups(site, grader,
     }
     rough = series(replace(bucket.target, password="no"))["rpm"]
     assert (rough["low"], rough["high"], rough["coarse"]) == ([1800, 2700, 3600], [2699, 3599, 3699], True)
+
+
+def test_after_a_restore_the_feed_carries_on_and_influxdb_keeps_the_lost_readings(site, grader, bucket):
+    grader.send(100, rpm=994)
+    file = site.command("backup")["file"]
+    grader.send(50, rpm=994)
+    bucket.fill(site)
+    stop(site)
+    site.command("restore", file)
+    grader.send(10, rpm=994)
+    bucket.fill(site)
+    assert grader.status().readings == 110
+    assert bucket.ask("SELECT count(rpm) FROM minga_readings")[0]["count"] == 160
 
 
 def test_the_service_feeds_prunes_and_reads_back(site, grader, bucket, monkeypatch):

@@ -86,7 +86,7 @@ def test_a_source_of_an_older_release_is_moved_and_not_migrated(source, target):
     before = source.database.path.read_bytes()
     assert move(source, target)["rows"]["cooperatives"] == 1
     assert (source.database.path.read_bytes() == before, target.add_coop("new").id) == (True, 6)
-    assert [path.name for path in source.folder.iterdir()] == [FILE_NAME]
+    assert {path.name for path in source.folder.iterdir()} == {FILE_NAME, "reserve"}
 
 
 def test_a_source_in_use_or_a_target_with_data_is_refused(source, site):

@@ -135,7 +135,7 @@ def test_a_bad_backup_is_named_for_what_it_is_and_nothing_changes(site, saved, u
         with pytest.raises(InputError, match="Cannot open"):
             site.command("restore", file)
     assert site.database.path.read_bytes() == before
-    assert sorted(file.name for file in site.folder.iterdir()) == ["last-backup.json", FILE_NAME]
+    assert sorted(file.name for file in site.folder.iterdir()) == ["last-backup.json", FILE_NAME, "reserve"]
 
 
 def test_after_a_restore_nobody_is_silent_and_what_waited_is_one_message(site, usb):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from minga.clock import DAY_MS, now_ms
-from minga.store import chunks, cursors, database, retention, space
+from minga.store import chunks, cursors, retention, space, sqlite
 from tests.service import eventually
 from tests.site import START_MS, as_json, columns
 
@@ -69,7 +69,7 @@ def test_without_influxdb_readings_from_a_pruned_time_go_at_the_next_pruning(sit
 
 
 def test_ingest_outlasts_a_job_that_holds_the_database_beyond_its_patience(site, grader, monkeypatch):
-    monkeypatch.setattr(database, "BUSY_S", 0.05)
+    monkeypatch.setattr(sqlite, "BUSY_S", 0.05)
     site.pipeline._database = site.open_database()
     sending = threading.Thread(target=grader.publish, args=(as_json(columns(START_MS, 5, rpm=994)),))
     with site.database.write():

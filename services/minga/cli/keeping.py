@@ -116,7 +116,10 @@ def compact(
 
 @commands.command()
 def rebuild(path: AnyMachine = None, data: Data = None, as_json: Json = False) -> None:
-    """Derive runs, wear, doses and alerts again from the readings, for one machine or all."""
+    """Derive runs, wear, doses and alerts again from the readings, for one machine or all.
+
+    A running service waits while each machine is rebuilt, and then catches up.
+    """
     database, console, done = open_database(data), Console(stderr=True), []
     with database.read() as connection:
         machines = chosen_machines(connection, path)

@@ -75,6 +75,7 @@ def serve(
     note.leave(database.path.parent)
     server.serve(database, ports, keeper=keeper, only=only, influx=target, keep_days=keep_days)
     note.withdraw(database.path.parent)
+    database.close()
 
 
 @commands.command()

@@ -68,6 +68,8 @@ def _check_readings(found: Findings, connection: Connection, machine: Installed,
             start=found.time(spans[-1][0]),
             end=found.time(spans[0][1]),
         )
+    elif deep and not soundness.rollups_decode(connection, machine.id):
+        found.damage("readings", N_("The long-term charts of {machine} are damaged."), machine=machine.path)
 
 
 def _check_derived(found: Findings, machine: Installed, progress: Progress, fingerprint: str | None) -> None:

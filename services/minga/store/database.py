@@ -1,14 +1,13 @@
 """Opening the database, bringing it up to date, and its two kinds of transaction."""
 
 import logging
-import os
 import random
 import secrets
 import sqlite3
 import threading
 import time
 from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from types import ModuleType
 from typing import cast
@@ -19,7 +18,6 @@ from sqlalchemy import (
     Engine,
     NullPool,
     create_engine,
-    event,
     exc,
     inspect,
     make_url,
@@ -30,6 +28,7 @@ from sqlalchemy import (
 from minga.clock import now_ms
 from minga.errors import ConflictError, InputError, NotFoundError
 from minga.i18n import N_, Language, Translator
+from minga.store import sqlite
 from minga.store.folder_lock import FolderLock
 from minga.store.notes import hand_over
 from minga.store.schema.accounts import installation
@@ -37,13 +36,10 @@ from minga.store.schema.accounts import installation
 log = logging.getLogger(__name__)
 
 FILE_NAME = "minga.sqlite3"
-RESERVE_NAME, RESERVE_BYTES = "reserve", 256 * 1024
 MIGRATIONS = Path(__file__).parent / "migrations"
-BUSY_S = 60  # for how long a writer waits for another
 UPGRADE_WAIT_S = 10.0  # for others to close a database that needs an upgrade
 _SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")
 _SNAPSHOT = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
-_PRAGMAS = ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "journal_size_limit = 67108864")
 
 
 class NewerError(InputError):
@@ -138,7 +134,9 @@ class Database:
         self._lock: FolderLock | None = None
         self._postgres = _load_postgres() if url else None
         self.engine: Engine = (
-            self._postgres.open_engine(url, self.name) if self._postgres else _open_file(self.path, as_found)
+            self._postgres.open_engine(url, self.name)
+            if self._postgres
+            else sqlite.open_engine(self.path, as_found)
         )
         try:
             self._open(as_found)
@@ -226,13 +224,8 @@ class Database:
             if self.version() is None:
                 raise NotFoundError(N_("There is no database at {path}."), path=self.place)
             return
-        reserve = None if self._postgres else folder / RESERVE_NAME
-        if reserve and reserve.exists():
-            try:
-                self.version()
-            except exc.OperationalError:
-                reserve.unlink(missing_ok=True)
-                self.engine.dispose()
+        if not self._postgres:
+            sqlite.use_reserve_if_needed(self.engine, self.path)
         deadline = time.monotonic() + UPGRADE_WAIT_S
         while self.version() != revisions()[-1]:
             if time.monotonic() > deadline:
@@ -240,8 +233,8 @@ class Database:
                     N_("{path} needs an upgrade, but is in use. Stop Minga first."), path=self.place
                 )
             self._upgrade()
-        if reserve:
-            _keep_room(reserve)
+        if not self._postgres:
+            sqlite.keep_reserve(self.path)
 
     def _upgrade(self) -> None:
         """Not while others have the file open: they are of an older release, or about to try the same."""
@@ -279,30 +272,6 @@ class Database:
         migrate(connection)
 
 
-def _keep_room(reserve: Path) -> None:
-    """Even to read, SQLite must first make a small file. On a full disk this one gives up its room to it."""
-    with suppress(OSError):
-        if not reserve.exists():
-            reserve.touch(0o600)
-            hand_over(reserve, reserve.parent)
-        if (missing := RESERVE_BYTES - reserve.stat().st_size) > 0:
-            with reserve.open("ab", buffering=0) as file:
-                file.write(os.urandom(missing))  # which no file system can compress
-
-
-def _open_file(path: Path, as_found: bool) -> Engine:
-    url = URL.create("sqlite", database=str(path))
-    if as_found:
-        # A writer that closes last folds in a log that it found. A reader leaves behind a log that it made.
-        mode = "ro" if os.path.exists(f"{path}-wal") else "rw"  # noqa: PTH110 (it must not raise)
-        url = URL.create("sqlite", database=path.absolute().as_uri(), query={"uri": "true", "mode": mode})
-    # `read` and `write` begin their own transactions.
-    engine = create_engine(url, connect_args={"timeout": BUSY_S, "isolation_level": None}, max_overflow=-1)
-    if not as_found:
-        event.listen(engine, "connect", _configure)
-    return engine
-
-
 def _load_postgres() -> ModuleType:
     try:
         from minga.store import postgres
@@ -319,10 +288,3 @@ def _load_postgres() -> ModuleType:
 
 def _shown(url: URL) -> str:
     return URL.create("postgresql", url.username, None, url.host, url.port, url.database).render_as_string()
-
-
-def _configure(connection: sqlite3.Connection, _record: object) -> None:
-    if connection.execute("PRAGMA page_count").fetchone() == (0,):
-        connection.execute("PRAGMA auto_vacuum = INCREMENTAL")  # it can only be chosen for a new file
-    for pragma in _PRAGMAS:
-        connection.execute(f"PRAGMA {pragma}")

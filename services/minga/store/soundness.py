@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import msgspec
 from sqlalchemy import Connection, select
 
-from minga.store import codec, derived
+from minga.store import codec, derived, rollups
+from minga.store.chunks import AFTER_ALL, BEFORE_ALL
 from minga.store.schema.influx import horizons
 from minga.store.schema.readings import chunks
 
@@ -34,6 +35,15 @@ def unreadable_chunks(
             sound = False
         if not sound:
             yield row.start_ms, row.end_ms
+
+
+def rollups_decode(connection: Connection, machine_id: int) -> bool:
+    try:
+        for _ in rollups.read(connection, machine_id, (), BEFORE_ALL, AFTER_ALL):
+            pass
+    except (msgspec.DecodeError, ValueError):
+        return False
+    return True
 
 
 def readable_progress(connection: Connection, machine_id: int) -> derived.Progress | None:

@@ -3,15 +3,18 @@
 import errno
 import shutil
 import sqlite3
+import time
 from contextlib import suppress
 
-from minga.store.database import BUSY_S, Database
+from minga.store.database import Database
 from minga.store.schema import metadata
+from minga.store.sqlite import BUSY_S
 
 #: A rewrite holds up every writer, so beside a running service only a small database gets one.
 QUICK_BYTES = 100_000_000
 PAGES_AT_ONCE = 4096
-READERS_MS = 2000  # for how long emptying the log waits for readers, while writers wait for it
+LOG_WAIT_S = 10
+READERS_MS = 1000  # for how long emptying the log waits for readers, while writers wait for it
 
 
 def size_of(database: Database) -> int:
@@ -83,10 +86,12 @@ def _rewrite(file: sqlite3.Connection) -> bool:
 
 
 def _empty_log(file: sqlite3.Connection) -> None:
-    file.executescript(
-        f"PRAGMA busy_timeout = {READERS_MS}; PRAGMA wal_checkpoint(TRUNCATE);"
-        f"PRAGMA busy_timeout = {BUSY_S * 1000}"
-    )
+    """SQLite gives up at once while another process is copying the log into the database."""
+    deadline = time.monotonic() + LOG_WAIT_S
+    file.execute(f"PRAGMA busy_timeout = {READERS_MS}")
+    while file.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0] and time.monotonic() < deadline:
+        time.sleep(0.2)
+    file.execute(f"PRAGMA busy_timeout = {BUSY_S * 1000}")
 
 
 def _vacuum_postgresql(database: Database, rewrite: bool) -> bool:
