@@ -93,3 +93,11 @@ def test_an_absurd_total_from_a_3em_does_not_spoil_what_is_remembered_of_it(site
         device.send("emeter/2/total", total, after_s=1)
     assert device.send("emeter/0/current", "2.5", after_s=1).refusal is None
     assert device.values["current_a"] == 2.5
+
+
+def test_a_shellys_message_of_too_many_signals_does_not_spoil_the_next(site):
+    device = Fed(site, "shelly")
+    switches = {f"switch:{n}": {"apower": 1, "voltage": 220} for n in range(70)}
+    assert "128 signals" in device.send("events/rpc", {"method": "NotifyStatus", "params": switches}).refusal
+    device.send("status/switch:0", {"apower": 362}, after_s=5)
+    assert device.values == {"power_w": 362}

@@ -78,7 +78,9 @@ class Namer:
         (base, _, channel), (target, _, part) = unmapped.partition("."), rule.signal.partition(".")
         on_main = not channel and self._mapped.intersection(_OF_A_MOTOR)
         if base == target and base in _OF_A_MOTOR[:2] and not on_main and not {part, channel} & set(_PHASES):
-            self._naming.parts[channel] = part
+            parts = self._naming.parts
+            if channel in parts or len(parts) < MOST_FIELDS:
+                parts[channel] = part
 
     def _on_part(self, signal: str) -> str:
         base, _, suffix = signal.partition(".")

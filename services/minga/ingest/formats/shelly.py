@@ -46,7 +46,7 @@ _GEN2 = {
     "counts.total": "counter",
 }
 _FIRST_ADD_ON = 100
-_MOST_HELD = 200
+_MOST_HELD = 120  # they are given again with each change, so fewer than a message may have
 
 
 def read(delivery: Delivery) -> Heard:
@@ -112,7 +112,7 @@ def _gen2(delivery: Delivery, components: dict[str, object], channel: str) -> He
         stamp = Stamp(int(held["ts"]))
     for field in told.keys() - values.keys():
         held.pop(field, None)
-    if len(held) < _MOST_HELD or values.keys() <= held.keys():
+    if len(held.keys() | values.keys()) <= _MOST_HELD or values.keys() <= held.keys():
         held.update(values)
     steady = {f: value for f, value in held.items() if _signal(f) and not _signal(f).startswith("energy_wh")}
     samples = [Sample(field, value, _signal(field)) for field, value in (steady | told).items()]
