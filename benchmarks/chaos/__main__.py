@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.chaos import counter
+from benchmarks.chaos.devices import measure_devices
 from benchmarks.chaos.schedule import FLOWING_S
 from benchmarks.chaos.trial import BROKERS, Trial, run_trial
 
@@ -43,7 +44,10 @@ def main() -> int:
     option("--seed", type=int, default=1, help="of the faults and the machines (default: 1)")
     option("--broker", choices=BROKERS, help="only this one (default: both, side by side)")
     option("--logs", type=Path, metavar="FOLDER", help="keep each process's output there")
+    option("--devices", action="store_true", help="instead, count what devices with no agent lose and double")
     given = parser.parse_args()
+    if given.devices:
+        return int(measure_devices() > 0)
     brokers, began = [given.broker] if given.broker else BROKERS, time.monotonic()
     print(
         f"Seed {given.seed}. Data is flowing if a frame was confirmed in the last {FLOWING_S} s.", flush=True

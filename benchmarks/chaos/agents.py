@@ -1,6 +1,7 @@
 """The agents of a run. One that has ended is started again, as systemd would do."""
 
 import time
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,7 +26,7 @@ class Login:
         return f"mqtt://{Topics(self.machine).username}:{self.password}@127.0.0.1:{port}"
 
 
-class Agent(Child):
+class Agent(Child, ABC):
     def __init__(self, login: Login, port: int, clock: Dial, disk: Disk) -> None:
         super().__init__("minga_edge", clock, disk)
         self.machine, self._broker, self._spool = login.machine, login.url(port), disk
@@ -41,8 +42,8 @@ class Agent(Child):
             self._start_at = None
             self._start()
 
-    def _start(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _start(self) -> None: ...
 
 
 class Replayer(Agent):

@@ -7,14 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-SIZE = "256m"
 _NO_LIMIT = resource.RLIM_INFINITY
 
 
 class Disk:
     """A tmpfs of its own where mounting is permitted. Otherwise its writers get a file size limit of 0."""
 
-    def __init__(self, folder: Path, size: str = SIZE) -> None:
+    def __init__(self, folder: Path, size: str) -> None:
         self.folder, self.full = folder, False
         self._filler = folder / "filler"
         self._writers: list[subprocess.Popen[str]] = []

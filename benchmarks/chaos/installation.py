@@ -48,7 +48,7 @@ class Installation:
         self.logins = found(self.empty, {model: model for model in FAULTS} | {LIVE: "maize-grader"})
         self.confirmed_at: dict[str, float] = {}  # by machine
         self.service_clock, self.agent_clock = Dial(folder / "service-clock"), Dial(folder / "agent-clock")
-        self.service_disk = stack.enter_context(Disk(folder / "service-disk"))
+        self.service_disk = stack.enter_context(Disk(folder / "service-disk", "128m"))
         self.agent_disk = stack.enter_context(Disk(folder / "agent-disk", "64m"))
         self.data = Path(shutil.copytree(self.empty, self.service_disk.folder / "data"))
         self.webhook = Webhook().start()

@@ -1,5 +1,7 @@
 """The short version of `make chaos`."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from benchmarks.chaos.trial import run_trial
 from tests.site import START_MS, columns
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it fills a disk as only Linux can")
 @pytest.mark.timeout(400)
 def test_every_kind_of_fault_leaves_what_an_undisturbed_run_leaves():
     trial = run_trial("mosquitto", faults=1, seed=1)

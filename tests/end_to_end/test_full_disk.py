@@ -1,6 +1,7 @@
 """The real service on a disk that is really full."""
 
 import shutil
+import sys
 import time
 
 import pytest
@@ -14,6 +15,8 @@ from minga_edge.wire import Frame, decode_ack, encode_frame
 from tests.service import Device, eventually
 from tests.site import START_MS, as_json, columns
 from tests.web.pages import Pages
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it fills a disk as only Linux can")
 
 FRAME = encode_frame(Frame("s", 1, START_MS - 1000, bytes(4), ("rpm",), bytes(8)))
 
