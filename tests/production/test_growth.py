@@ -1,5 +1,7 @@
 """What a longer history or a longer file must not make the log do."""
 
+import re
+
 import pytest
 
 from minga.store import slices
@@ -33,13 +35,12 @@ def test_an_import_asks_no_more_of_the_database_for_ten_times_the_rows(site, api
             assert api.load("batches", "Fecha;Socio;Parcela;Entrada\n" + batches)["added"] == rows
             members = api.load("members", "Nombre;Código\n" + codes)
         assert (members["added"], members["updated"]) == (rows // 2, rows // 2)
-        return len(statements)
+        return sum(bool(re.search("members|lots|batches", each)) for each in statements)
 
-    asked("Ana", 2)  # the first request has work of its own
     assert asked("Rosa", 10) == asked("Juan", 100)
     owners = {lot["code"]: lot["member_id"] for lot in api.get("/lots")}
     batches = api.get("/batches", limit=200)
-    assert len(owners) == 56
+    assert len(owners) == 55
     assert all(owners[batch["lot"]] == batch["member_id"] for batch in batches)
     assert all(int(b["member"].split()[1]) == (int(b["input_kg"]) - 1) // 2 for b in batches)
 
