@@ -79,7 +79,7 @@ def check_clock(found: Findings) -> None:
         found.problem("clock", N_("The clock is not set: it says {now}."), SET_CLOCK, now=now)
 
 
-def check_backup(found: Findings, folder: Path) -> None:
+def check_backup(found: Findings, folder: Path, holds_database: bool) -> None:
     last = LastBackup.read(folder)
     remedy = N_("Plug in a USB disk and run: minga backup FOLDER")
     if last is None:
@@ -94,7 +94,7 @@ def check_backup(found: Findings, folder: Path) -> None:
         found.warning("backup", N_("The last backup is old: it is from {time}."), remedy, **fields)
     elif _device(file.parent) and not _device(file):
         found.warning("backup", N_("The last backup, {file}, is no longer there."), remedy, **fields)
-    elif _device(file) == _device(folder):
+    elif holds_database and _device(file) == _device(folder):
         found.warning(
             "backup",
             N_("The last backup, {file}, is on the same disk as the data, and would be lost with it."),

@@ -39,7 +39,7 @@ def examine(installation: Installation, now_ms: int, language: Language, deep: b
     computer.check_clock(found)
     if readable := computer.check_folder(found, folder):
         computer.check_disk(found, folder)
-        computer.check_backup(found, folder)
+        computer.check_backup(found, folder, holds_database=installation.database is None)
     if readable or installation.database:
         _check_database(found, installation, deep)
     found.ok("clock", N_("The clock says {now}."), now=found.time(now_ms))
