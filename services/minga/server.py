@@ -88,10 +88,6 @@ class _Notifier(Notifier):
         super().__init__(database, now_ms)
         self._leases = leases
 
-    @property
-    def alive(self) -> bool:
-        return self._thread.is_alive()
-
     def tick(self) -> None:
         if self._leases is None or self._leases.owns(CHORES):
             super().tick()

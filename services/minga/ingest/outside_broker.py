@@ -24,7 +24,7 @@ IN_FLIGHT = 50_000
 KEEP_ALIVE_S = 30
 PING_S = 5  # within any shorter keep-alive that a broker may impose
 CONNECT_S = 10
-LONGEST_PAUSE_S = 10
+RETRY_S, REFUSED_RETRY_S = 1, 10
 FOLLOW_S = 0.25
 FILTERS_AT_ONCE = 100
 READ_BYTES = 256 * 1024
@@ -84,30 +84,32 @@ class OutsideBroker:
         self._soon(lambda: self._publish(reply.topic, reply.payload))
 
     async def _stay_connected(self) -> None:
-        pause_s = 1
         while True:
             try:
                 await self._converse()
+                pause_s = REFUSED_RETRY_S if self._understood else RETRY_S
             except (OSError, ProtocolError) as error:
                 self._report_failure(error)
+                pause_s = RETRY_S
             except Exception:
                 log.exception("The MQTT client has failed")
                 raise
-            pause_s = 1 if self._routes else min(2 * pause_s, LONGEST_PAUSE_S)
             if self._writer and not self._understood:
                 # An older broker refuses MQTT 5, or just hangs up on it. So may a proxy with no broker yet.
-                self._version, pause_s = (4, 0) if self._version == 5 else (5, 2)
+                self._version = 4 if self._version == 5 else 5
             self._forget_connection()
             await asyncio.sleep(pause_s)
-            pause_s = max(pause_s, 1)
 
     def _report_failure(self, error: Exception) -> None:
+        unreachable = f"cannot reach the broker at {self._address}"
         if self._routes:
             self._report(f"lost the broker at {self._address}")
-        elif isinstance(error, ssl.SSLError | ProtocolError) or not self._writer:
-            cause = error.verify_message if isinstance(error, ssl.SSLCertVerificationError) else None
-            cause = cause or (str(error) if isinstance(error, ssl.SSLError | ProtocolError) else None)
-            self._report(f"cannot reach the broker at {self._address}" + (f": {cause}" if cause else ""))
+        elif isinstance(error, ssl.SSLCertVerificationError):
+            self._report(f"{unreachable}: {error.verify_message}")
+        elif isinstance(error, ssl.SSLError | ProtocolError):
+            self._report(f"{unreachable}: {error}")
+        else:
+            self._report(unreachable)
 
     async def _converse(self) -> None:
         address = self._address
@@ -128,7 +130,7 @@ class OutsideBroker:
             writer.transport.abort()
 
     async def _listen(self, reader: asyncio.StreamReader) -> None:
-        """Until the broker refuses us, hangs up or falls silent."""
+        """Returns if the broker refuses us, and raises if it hangs up or falls silent."""
         heard_s = pinged_s = followed_s = time.monotonic()
         while (now_s := time.monotonic()) - heard_s < (KEEP_ALIVE_S if self._routes else CONNECT_S):
             if self._routes and now_s - pinged_s >= PING_S:

@@ -59,7 +59,7 @@ def _readings(connection: Connection, wanted: Wanted) -> Rows:
     horizon_ms = retention.horizon_ms(connection, machine.id)
     if horizon_ms != BEFORE_ALL and wanted.start_ms <= horizon_ms:
         raise InputError(
-            N_("Readings up to {time} are only in InfluxDB. Choose a later start."),
+            N_("Readings up to {time} have been pruned. Choose a later start."),
             time=wanted.reader.moment(moment(horizon_ms), machine.coop.zone),
         )
     for page in chunks.read(connection, machine.id, wanted.start_ms, wanted.end_ms):
