@@ -1,5 +1,6 @@
 """The deployment files, and what their tests share."""
 
+import subprocess
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -13,3 +14,7 @@ def adapted(name, changes):
         assert old in text
         text = text.replace(old, str(new))
     return text
+
+
+def make_certificate(folder, *names):
+    return subprocess.run([DEPLOY / "tls/make-certificate", folder, *names], capture_output=True, text=True)

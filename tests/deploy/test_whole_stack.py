@@ -2,7 +2,6 @@
 
 import os
 import ssl
-import subprocess
 import time
 import tomllib
 from contextlib import ExitStack
@@ -14,7 +13,7 @@ from minga.accounts.sessions import start_session
 from minga.clock import now_ms
 from minga.web.page import SESSION
 from tests.deploy.broker import DeployedMosquitto
-from tests.deploy.files import DEPLOY, adapted
+from tests.deploy.files import adapted, make_certificate
 from tests.servers import Program, find_program, free_port, unavailable
 from tests.service import Device, Server, eventually
 from tests.web.pages import Pages
@@ -44,10 +43,6 @@ def nginx(folder, https_port, mqtts_port, server):
     )
     command = [program, "-p", folder, "-c", "nginx.conf", "-e", "stderr"]
     return Program(command, https_port, folder / "nginx.log")
-
-
-def make_certificate(folder, *names):
-    return subprocess.run([DEPLOY / "tls/make-certificate", folder, *names], capture_output=True, text=True)
 
 
 def test_a_machine_added_while_all_is_running_reports_over_tls_until_it_is_revoked(site, tmp_path):

@@ -1,4 +1,9 @@
-from tests.mosquitto import Mosquitto
+import asyncio
+
+from minga.ingest.outside_broker import OutsideBroker
+from minga_edge.config import Broker
+from tests.deploy.files import make_certificate
+from tests.mosquitto import Mosquitto, free_port
 from tests.service import Device, Server, eventually
 from tests.site import START_S, Site
 
@@ -57,3 +62,25 @@ def test_a_broker_that_speaks_only_mqtt_3_is_used_too(site, tmp_path, empty_data
         finally:
             server.stop()
     other.close()
+
+
+def test_over_tls_the_brokers_certificate_is_checked(site, grader, tmp_path):
+    assert make_certificate(tmp_path / "tls", "127.0.0.1").returncode == 0
+    port = free_port()
+    secure = f"listener {port} 127.0.0.1\ncertfile {tmp_path}/tls/fullchain.pem\nkeyfile {tmp_path}/tls/privkey.pem"
+
+    async def trouble_with(ca_file):
+        address = Broker("127.0.0.1", port, tls=True, ca_file=ca_file)
+        client = OutsideBroker(address, "minga-test", site.pipeline, site.clock)
+        await client.start()
+        await asyncio.to_thread(eventually, lambda: "connecting" not in (client.trouble or ""))
+        if client.trouble is None:
+            publish(broker, grader, range(3))
+            await asyncio.to_thread(eventually, lambda: grader.status().readings == 3)
+        await client.stop()
+        return client.trouble
+
+    site.pipeline.start()
+    with Mosquitto(tmp_path, secure) as broker:
+        assert "certificate" in asyncio.run(trouble_with(None))
+        assert asyncio.run(trouble_with(tmp_path / "tls/ca.pem")) is None
