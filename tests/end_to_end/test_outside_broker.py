@@ -66,8 +66,8 @@ def test_a_broker_that_speaks_only_mqtt_3_is_used_too(site, tmp_path, empty_data
 
 def test_over_tls_the_brokers_certificate_is_checked(site, grader, tmp_path):
     assert make_certificate(tmp_path / "tls", "127.0.0.1").returncode == 0
-    port = free_port()
-    secure = f"listener {port} 127.0.0.1\ncertfile {tmp_path}/tls/fullchain.pem\nkeyfile {tmp_path}/tls/privkey.pem"
+    port, keys = free_port(), tmp_path / "tls"
+    secure = f"listener {port} 127.0.0.1\ncertfile {keys}/fullchain.pem\nkeyfile {keys}/privkey.pem"
 
     async def trouble_with(ca_file):
         address = Broker("127.0.0.1", port, tls=True, ca_file=ca_file)
@@ -83,4 +83,4 @@ def test_over_tls_the_brokers_certificate_is_checked(site, grader, tmp_path):
     site.pipeline.start()
     with Mosquitto(tmp_path, secure) as broker:
         assert "certificate" in asyncio.run(trouble_with(None))
-        assert asyncio.run(trouble_with(tmp_path / "tls/ca.pem")) is None
+        assert asyncio.run(trouble_with(keys / "ca.pem")) is None
