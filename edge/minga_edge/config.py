@@ -85,7 +85,7 @@ def load_machines(path: Path) -> list[Machine]:
         shared = Config(
             _broker(top, path.parent),
             "coop/machine",
-            path.parent / Path(top.text("spool", "/var/lib/minga-edge")).expanduser(),
+            path.parent / top.path("spool", "/var/lib/minga-edge"),
             keepalive_s=round(top.number("keepalive_s", Config.keepalive_s, 5, 3600)),
             spool_limit_mb=top.number("spool_limit_mb", Config.spool_limit_mb, 1, 1e6),
             trust_clock=top.flag("trust_clock"),
@@ -138,7 +138,7 @@ def _read_toml(path: Path) -> Mapping[str, object]:
     text = data.decode(encoding, "replace")
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         remedy = 'text needs straight quotes, as in key = "text"'
         if "\u00a0" in text:
             remedy += ", and pasting has left no-break spaces in the file, so type that line again"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from pathlib import Path
 from typing import TypeVar
 
 from minga_edge.signals import base_signal, signal_name
@@ -28,6 +29,12 @@ class Options:
         if not value:
             raise ValueError(f'{key}: missing; add a line such as {key} = "{example}"')
         return value
+
+    def path(self, key: str, example: str) -> Path:
+        try:
+            return Path(self.text(key, example)).expanduser()
+        except RuntimeError:
+            raise ValueError(f"{key}: the name after ~ is no user's; write the path in full") from None
 
     def optional_text(self, key: str) -> str | None:
         value = self._table.get(key)

@@ -39,6 +39,24 @@ _MIGRATIONS = (
 )
 FORMAT = len(_MIGRATIONS)
 
+_TYPES = {
+    "pieces": {"count": "integer", "payload": "blob"},
+    "frames": {"count": "integer", "payload": "blob"},
+    "boots": {
+        "first_ms": "integer",
+        "last_ms": "integer",
+        "guess_ms": "integer",
+        "ifnull(shift_ms, 0)": "integer",
+    },
+    "anchor": {"shift_ms": "integer", "latest_ms": "integer"},
+    "sqlite_sequence": {"seq": "integer"},
+}
+_MISTYPED = [
+    f"SELECT 1 FROM {table} WHERE "
+    + " OR ".join(f"typeof({name}) != '{kind}'" for name, kind in columns.items())
+    for table, columns in _TYPES.items()
+]
+
 _DISK_RESERVE = 32 * 2**20  # for SQLite's log, and for the system
 _SLACK = 2**18  # free pages to keep in a file that may not grow
 _LEAST_ROOM = 2**20
@@ -76,7 +94,10 @@ class SpoolFile:
 
     def number(self, query: str) -> int:
         with self.guarded():
-            return int(self.db.execute(query).fetchone()[0])
+            (value,) = self.db.execute(query).fetchone() or (None,)
+        if not isinstance(value, int | float) or not abs(value) < 2**62:
+            raise self._damaged("a number is missing")
+        return int(value)
 
     def is_over(self, limit_bytes: int) -> bool:
         """Whether it holds more than the limit, or than a nearly full disk leaves it."""
@@ -108,18 +129,22 @@ class SpoolFile:
         with self._lock:
             try:
                 yield
+            except UnicodeDecodeError:  # SQLite's own message quotes the damaged schema
+                raise self._damaged("its schema cannot be read") from None
             except sqlite3.Error as error:
                 code = getattr(error, "sqlite_errorcode", 0) & 0xFF
                 if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-                    raise SpoolDamaged(
-                        f"the spool {self.path} is damaged ({error}); "
-                        "move it aside, and the agent will start a new one"
-                    ) from None
+                    raise self._damaged(error) from None
                 if code == sqlite3.SQLITE_BUSY:
                     problem = "is in use by another minga-edge; stop that one (systemctl stop minga-edge)"
                 else:
                     problem = f"cannot be used: {error}"
                 raise SpoolError(f"the spool {self.path} {problem}") from None
+
+    def _damaged(self, cause: object) -> SpoolDamaged:
+        return SpoolDamaged(
+            f"the spool {self.path} is damaged ({cause}); move it aside, and the agent will start a new one"
+        )
 
     def _prepare(self) -> str:
         with self.guarded():
@@ -146,7 +171,11 @@ class SpoolFile:
                 self.db.execute(f"PRAGMA user_version = {FORMAT}")
             self.db.execute("INSERT OR IGNORE INTO meta VALUES ('stream', ?)", (secrets.token_hex(8),))
             self.db.execute("COMMIT")
-            return str(self.db.execute("SELECT value FROM meta WHERE key = 'stream'").fetchone()[0])
+            (stream,) = self.db.execute("SELECT value FROM meta WHERE key = 'stream'").fetchone() or (None,)
+            # SQLite has no checksums, so a worn card can change a value's type without its noticing.
+            if not isinstance(stream, str) or any(self.db.execute(query).fetchone() for query in _MISTYPED):
+                raise self._damaged("a value is of the wrong type")
+            return stream
 
 
 def set_aside(path: Path) -> Path:

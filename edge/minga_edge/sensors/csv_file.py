@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Generator, Iterator, Mapping
-from pathlib import Path
 
 from minga_edge.host import uptime_ms
 from minga_edge.options import Options
@@ -43,7 +42,7 @@ def open_sensor(options: Mapping[str, object], surroundings: Surroundings) -> Cs
     given = Options(options, ("path", "speed", "map", "date_order", "decimal"))
     speed = given.number("speed", 1, 0.01, 1000)
     blocks = read_readings(
-        Path(given.text("path", "readings.csv")).expanduser(),
+        given.path("path", "readings.csv"),
         given.texts("map"),
         zone=None,
         date_order=given.choice("date_order", _ORDERS),
