@@ -27,7 +27,7 @@ from minga_edge.tables.rows import Message, at_line
 PROBLEMS_SHOWN = 50
 _IMPOSSIBLE = N_("{signal} has {count} impossible values, such as {value}")
 _MISDATED = N_("{count} rows are dated before 2000 or over a day ahead")
-_PRUNED = N_("{count} rows are from a time that has been pruned: they go to InfluxDB, and into no total")
+_PRUNED = N_("{count} rows are from a time that has been pruned: they count in no total")
 _NO_ROOM = N_("a machine can have {most} signals, so further ones were left out, such as {signal}")
 
 
