@@ -12,8 +12,9 @@ from minga.i18n import N_
 
 SHORTEST, LONGEST = 8, 256
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
-_ARGON2 = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
-# A hash takes 19 MiB, which the C library then keeps for the thread that made it. So one thread makes all.
+# One of the settings that OWASP rates as equal, chosen for its small memory.
+_ARGON2 = PasswordHasher(time_cost=4, memory_cost=9 * 1024, parallelism=1)
+# A hash takes 9 MiB, which the C library then keeps for the thread that made it. So one thread makes all.
 _HASHING = ThreadPoolExecutor(1, "passwords")
 
 
