@@ -41,10 +41,10 @@ def faults_of(site: Installation) -> dict[str, Fault]:
 
 
 def _kill_agents(site: Installation, chance: Random) -> Course:
-    """The one that was confirmed last, and half of the others."""
+    """The live one, the one that was confirmed last, and half of the others."""
     busiest = max(site.agents, key=lambda agent: site.confirmed_at.get(agent.machine, 0))
     for agent in site.agents:
-        if chance.random() < 0.5 or agent is busiest:
+        if chance.random() < 0.5 or agent in (busiest, site.live):
             agent.kill()
     yield 0.5
 

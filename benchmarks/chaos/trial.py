@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -55,8 +56,10 @@ def run_trial(broker: str, faults: int, seed: int, logs: Path | None = None) -> 
         try:
             trial.blows = disturb(site, faults, seed)
             site.finish_sending()
-            _finish_telling(site)
-            _compare(site, _undisturbed(site, folder), trial)
+            with ThreadPoolExecutor(1) as pool:
+                undisturbed = pool.submit(_undisturbed, site, folder)
+                _finish_telling(site)
+            _compare(site, undisturbed.result(), trial)
         except Stuck as error:
             trial.differences.append(str(error))
         children = {"service": site.service} | {each.machine.replace("/", "."): each for each in site.agents}
@@ -86,10 +89,10 @@ def _finish_telling(site: Installation) -> None:
 
 
 def _undisturbed(site: Installation, folder: Path) -> Path:
-    """Each machine's shifts as one file, in large frames. Returns the data folder."""
+    """Each machine's shifts as one file, in large frames, to the embedded broker. Returns the data folder."""
     data, clock = Path(shutil.copytree(site.empty, folder / "undisturbed")), Dial(folder / "true-clock")
     with ExitStack() as stack:
-        service = stack.enter_context(Service(data, clock, None, site.broker.port if site.broker else None))
+        service = stack.enter_context(Service(data, clock))
         service.start()
         files = {each.machine: data / f"{n}.csv" for n, each in enumerate(site.replayers)}
         for each in site.replayers:
