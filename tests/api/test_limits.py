@@ -108,6 +108,13 @@ def test_json_is_taken_as_other_programs_write_it(site, grader):
     assert (batch["member"], batch["start"]) == ("Ñusta", "2026-05-28T14:00:00Z")
 
 
+def test_a_misspelt_preview_imports_nothing(site):
+    api = site.api()
+    answer = api.post("/api/v1/imports/members?previw=true", content="Nombre\nAna\n")
+    assert (answer.status_code, "“previw”" in answer.json()["detail"]) == (422, True)
+    assert api.get("/api/v1/members").json() == []
+
+
 def test_a_misspelt_field_of_a_fee_is_refused(site, grader):
     answer = site.api().put(f"{M1}/fee", json={"rate": 1, "per": "kg", "weighted": "product"})
     assert (answer.status_code, "body.weighted" in answer.json()["detail"]) == (422, True)

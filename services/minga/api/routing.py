@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.dependencies.models import Dependant
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
@@ -54,9 +55,13 @@ class ApiRoute(APIRoute):
         super().__init__(path, endpoint, **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
+        handle, known = super().get_route_handler(), _query_names(self.dependant)
 
         async def guarded(request: Request) -> Response:
+            # Routes with no parameters are let be, as calendar apps and devices add some of their own.
+            if known and (unknown := request.query_params.keys() - known - {"language"}):
+                detail = f"There is no parameter “{min(unknown)}” here, only: {', '.join(sorted(known))}."
+                return JSONResponse({"detail": detail}, 422)
             try:
                 with outages_as_refusals():
                     return await handle(await _with_json(request) if self.body_field else request)
@@ -68,6 +73,11 @@ class ApiRoute(APIRoute):
                 return JSONResponse({"detail": "; ".join(mistakes)}, 422)
 
         return guarded
+
+
+def _query_names(dependant: Dependant) -> set[str]:
+    own = {parameter.alias for parameter in dependant.query_params}
+    return own.union(*map(_query_names, dependant.dependencies))
 
 
 async def wrong_method(request: Request, _error: Exception) -> Response:
