@@ -35,7 +35,7 @@ def test_a_flood_from_one_machine_does_not_hold_up_another_and_loses_nothing(sit
     assert (noisy.status().readings, noisy.status().run_hours * 3600) == (10_000, pytest.approx(9999))
 
 
-def test_in_a_crowd_a_sudden_stop_and_then_each_reading_up_to_its_alert_go_first(site, monkeypatch):
+def test_in_a_crowd_a_sudden_stop_and_the_reading_that_opens_its_alert_go_first(site, monkeypatch):
     monkeypatch.setattr("minga.ingest.mailboxes.BATCH_MACHINES", 2)
     blocker, *others, jammed = (site.add() for _ in range(6))
     jammed.send(60, current_a=4.4, rpm=994)
@@ -53,7 +53,7 @@ def test_in_a_crowd_a_sudden_stop_and_then_each_reading_up_to_its_alert_go_first
         return done.index(jammed)
 
     assert place_of(61, current_a=4.5, rpm=990) == 4
-    assert [place_of(second, current_a=36, rpm=0) for second in range(62, 68)] == [0, 0, 0, 0, 4, 4]
+    assert [place_of(second, current_a=36, rpm=0) for second in range(62, 68)] == [0, 4, 4, 0, 4, 4]
     assert jammed.alerts() == [("stall", "motor", "open")]
 
 
@@ -61,9 +61,24 @@ def test_a_stopped_machine_is_calm_until_it_starts(grader):
     state, setup = State(), grader.installed.setup
     advance(setup, state, columns(START_MS, 60, current_a=0.01, rpm=0, temperature_c=20))
     calm = calm_of(setup, state)
-    low, high = calm["current_a"]
-    assert low < 0 < 0.03 < high < 4
-    assert calm.keys() == {"current_a", "rpm"}
+    assert not calm.is_broken_by(START_MS + 60_000, {"current_a": 0.03, "rpm": 0, "temperature_c": 40})
+    assert calm.is_broken_by(START_MS + 60_000, {"current_a": 4})
+
+
+def test_a_check_with_no_delay_gives_warning_of_when_it_will_open(site):
+    state, setup = State(), site.add("pea-sheller").installed.setup
+    full = {
+        "current_a": 4.6,
+        "rpm": 79.5,
+        "weight_kg": [0.1] * 10 + [setup.machine.doser.target_g / 1000] * 590,
+    }
+    readings = columns(START_MS, 600, **full)
+    advance(setup, state, readings[:20])
+    warned_ms = calm_of(setup, state).until_ms
+    (opened_ms,) = (
+        f.opened_ms for f in advance(setup, state, readings[20:]).findings if f.rule == "doser-stuck"
+    )
+    assert opened_ms - 2000 < warned_ms < opened_ms
 
 
 def barred(mailboxes, count, at_ms, machine="tinta/m1", **more):

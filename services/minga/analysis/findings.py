@@ -14,7 +14,6 @@ from minga.analysis.state import Finding, Latch, Severity, State
 RELAPSE_MS = 86_400_000
 SLOWER_TO_CLEAR = 6
 MOST_RELAPSES = 2
-NEARLY_MS = 30_000  # one window; and more than any count of events
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +40,8 @@ class Check:
     subject: str = ""
     variant: str | Callable[[int], str] = ""  # or a function of the point's index
     signals: tuple[str, ...] = ()  # while one of these is stuck, the check is not believed
+    #: With no delay to give warning: how many ms after the last point it turns bad, or NaN if it will not.
+    bad_in_ms: float | None = None
 
     def only(self, points: Mask) -> "Check":
         """The same check, passing over all other points."""
@@ -61,6 +62,7 @@ class Verdict(TypedDict):
     severity: NotRequired[Severity]
     subject: NotRequired[str]
     variant: NotRequired[str | Callable[[int], str]]
+    bad_in_ms: NotRequired[float]
 
 
 class Findings:
@@ -68,6 +70,7 @@ class Findings:
 
     def __init__(self, state: State) -> None:
         self._latches, self._relapses = state.latches, state.relapses
+        self._due = state.due
         self._seen = [latch.finding for latch in state.latches.values() if latch.finding]
         self.changed: list[Finding] = []
 
@@ -80,6 +83,10 @@ class Findings:
 
     def judge(self, rule: str, check: Check, hidden_by: Collection[str]) -> None:
         key = key_of(rule, check.part, check.subject)
+        if check.bad_in_ms is not None:
+            self._due.pop(key, None)
+            if check.bad_in_ms >= 0 and key not in self._latches:
+                self._due[key] = round(check.times[-1] + check.bad_in_ms)
         if key not in self._latches and not check.bad.any():
             return
         points = np.flatnonzero(check.known)
@@ -103,7 +110,10 @@ class Findings:
         )
         latch.bad, latch.critical = int(bad_for[-1]), int(critical_for[-1])
         latch.good = int(good_for[-1])
-        latch.nearly = latch.finding is None and latch.bad >= max(check.delay - NEARLY_MS, 0)
+        if latch.finding is None and latch.bad >= 0:
+            self._due[key] = int(check.times[points[-1]] + max(check.delay - latch.bad, weights[-1]))
+        elif latch.finding or check.bad_in_ms is None:
+            self._due.pop(key, None)
         if latch.finding is None and latch.bad < 0:
             del self._latches[key]
 

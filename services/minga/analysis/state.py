@@ -124,7 +124,6 @@ class Latch(Record):
     critical: int = -1
     good: int = -1
     finding: Finding | None = None
-    nearly: bool = False  # a little more of the same will open a finding
 
 
 class Weighing(Record):
@@ -196,9 +195,9 @@ class State(Record):
     carried: dict[str, float] = field(default_factory=dict)
     trusted: bool = False  # a person has vouched for the machine, so any normal may be learned
     latches: dict[str, Latch] = field(default_factory=dict)
-    relapses: dict[str, tuple[int, int]] = field(
-        default_factory=dict
-    )  # when last resolved; how many in a row
+    # When each was last resolved, and how many times in a row it has come back.
+    relapses: dict[str, tuple[int, int]] = field(default_factory=dict)
+    due: dict[str, int] = field(default_factory=dict)  # the soonest that each finding in the making can open
 
     @property
     def until_ms(self) -> int | None:

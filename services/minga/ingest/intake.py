@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from sqlalchemy import Connection, delete, insert, select
@@ -38,7 +38,7 @@ class Sender:
     limit: SignalLimit
     #: The last time given to a reading that had none. No two get the same, or one would be lost.
     dated_ms: int = 0
-    calm: Calm | None = field(default_factory=dict)
+    calm: Calm | None = None
 
 
 class Intake:

@@ -5,6 +5,7 @@ waiting, and a busy service keeps up by taking longer turns, not more of them.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from minga.ingest.messages import Message
@@ -66,9 +67,9 @@ class Mailboxes:
     def oldest_ms(self) -> int | None:
         return min((box.messages[0].arrived_ms for box in self._waiting.values()), default=None)
 
-    def waiting_for(self, machine: str) -> int:
+    def waiting_for(self, machine: str) -> Sequence[Message]:
         box = self._waiting.get(machine)
-        return len(box.messages) if box else 0
+        return box.messages if box else ()
 
     def has_room_for(self, machine: str, now_ms: int) -> bool:
         """Whether a sender that can be made to wait may go on."""
@@ -95,8 +96,7 @@ class Mailboxes:
         self.count += 1
 
     def hurry(self, machine: str) -> None:
-        if machine in self._waiting:
-            self._urgent[machine] = None
+        self._urgent[machine] = None
 
     def take(self) -> list[Message]:
         first = list(self._urgent)[: BATCH_MACHINES // 2]

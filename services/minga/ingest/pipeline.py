@@ -119,16 +119,19 @@ class Pipeline:
 
     def submit(self, message: Message) -> None:
         machine, mailboxes = message.sender or self._destination(message.topic)[0], self._mailboxes
-        urgent = False
-        if mailboxes.waiting_for(machine) < LIVE_WAITING and mailboxes.crowded:
-            sender = self._senders.get(machine)
-            urgent = sender is not None and is_urgent(message, sender.calm)
         with self._lock:
             mailboxes.put(machine, message)
-            if urgent:
-                mailboxes.hurry(machine)
-            if mailboxes.count == 1:
+            if mailboxes.crowded:
+                self._hurry_if_urgent(machine)
+            elif mailboxes.count == 1:
                 self._changed.notify()
+
+    def _hurry_if_urgent(self, machine: str) -> None:
+        waiting = self._mailboxes.waiting_for(machine)
+        if 0 < len(waiting) <= LIVE_WAITING:
+            sender = self._senders.get(machine)
+            if sender and sender.calm and is_urgent(waiting[-1], sender.calm):
+                self._mailboxes.hurry(machine)
 
     def committed(self, message: Message) -> Awaitable[object]:
         """Submit from an event loop, and wait there for the outcome."""
@@ -206,9 +209,8 @@ class Pipeline:
     def _remember_senders(self) -> None:
         self._senders |= self._advanced
         with self._lock:
-            for machine, sender in self._advanced.items():
-                if sender.calm is None:
-                    self._mailboxes.hurry(machine)
+            for machine in self._advanced if self._mailboxes.crowded else ():
+                self._hurry_if_urgent(machine)
 
     def _wait_for_database(self, error: exc.OperationalError) -> None:
         """The disk is full, or the database is out of reach."""

@@ -14,29 +14,20 @@ LIVE_BYTES = 1000  # a longer message is history, or has been held back by its s
 LIVE_WAITING = 30  # a machine with more messages waiting is sending a backlog
 
 
-def is_urgent(message: Message, calm: Calm | None) -> bool:
-    if calm is None:
-        return True
-    if len(message.payload) > LIVE_BYTES:
-        return False
-    return any(
-        value < calm[signal][0] or value > calm[signal][1]
-        for signal, value in _values(message)
-        if signal in calm
-    )
-
-
-def _values(message: Message) -> list[tuple[str, float]]:
+def is_urgent(message: Message, calm: Calm) -> bool:
     """Off-the-shelf devices report too seldom for a few seconds to matter."""
     _, channel = route(message.topic) or ("", None)
+    if len(message.payload) > LIVE_BYTES:
+        return False
     try:
         if channel == "telemetry":
-            rows = plain.decode(message.payload, Envelope(message.topic, message.arrived_ms, UTC)).rows
-            return [item for row in rows for item in row.values.items()]
+            row = plain.decode(message.payload, Envelope(message.topic, message.arrived_ms, UTC)).rows[-1]
+            return calm.is_broken_by(row.at_ms or message.arrived_ms, row.values)
         if channel == "v1/frame":
             frame = wire.decode_frame(message.payload)
+            at_ms = frame.t0_ms + int(np.frombuffer(frame.offsets, "<u4")[-1])
             last = np.frombuffer(frame.values, "<f8")[frame.count - 1 :: frame.count]
-            return list(zip(frame.signals, last.tolist(), strict=True))
+            return calm.is_broken_by(at_ms, dict(zip(frame.signals, last.tolist(), strict=True)))
     except (PayloadError, wire.FrameError):
         pass  # its turn will say why
-    return []
+    return False

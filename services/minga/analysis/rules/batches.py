@@ -67,7 +67,8 @@ def _batch_time(seen: Evidence) -> Iterator[Check]:
             seen.state, "batch began", np.where(loading & limits.loads_follow_on, timeline.times, np.nan)
         )
         seconds = np.fmin(drive.age_ms, timeline.times - began_ms) / 1000
-        too_long = seconds > process.max_batch_time_s * (1 + limits.margin)
+        longest_s = process.max_batch_time_s * (1 + limits.margin)
+        too_long = seconds > longest_s
         if limits.loads_follow_on:
             too_long &= ~np.isnan(timeline[INFEED])
         stopped = ~drive.powered & (timeline.earlier(seconds) > 0)
@@ -82,6 +83,7 @@ def _batch_time(seen: Evidence) -> Iterator[Check]:
             measured=seconds,
             expected=process.max_batch_time_s,
             delay=0,
+            bad_in_ms=(longest_s - seconds[-1]) * 1000 if drive.powered[-1] else np.nan,
             clear=2,
             variant="long",
         )

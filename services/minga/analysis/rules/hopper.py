@@ -34,6 +34,7 @@ def _doser_stuck(seen: Evidence) -> Iterator[Check]:
         measured=grams,
         expected=doser.empty_g,
         delay=0,
+        bad_in_ms=delay_ms - full_ms[-1] if full_ms[-1] else np.nan,
         clear=CLEAR_SLOW_MS,
     )
     yield check.only(seen.drive.powered)
