@@ -155,6 +155,8 @@ class OutsideBroker:
             heard_s = time.monotonic()
             for packet in self._codec.read(data):
                 if isinstance(packet, Publish):
+                    if self.trouble and self._own_filters in self._asked.values():
+                        self._report(None)  # the answer to our subscription is behind the session's backlog
                     if not (self.draining and packet.packet_id):
                         self._take(packet)
                 elif isinstance(packet, Subscribed):
