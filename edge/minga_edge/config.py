@@ -101,14 +101,6 @@ def load_machines(path: Path) -> list[Machine]:
         return machines
 
 
-def load_config(path: Path) -> Machine:
-    """The settings and sensors of a file that has one machine."""
-    first, *others = load_machines(path)
-    if others:
-        raise ConfigError(f"{path}: has several machines; read it with load_machines")
-    return first
-
-
 def _machine(given: Options, shared: Config, surroundings: Surroundings) -> Machine:
     broker = replace(
         shared.broker,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from minga_edge.config import Broker, ConfigError, load_config
+from minga_edge.config import Broker, ConfigError, load_machines
 from minga_edge.spool import Spool
 from tests.edge.stand_ins import MACHINE, Service, wait_until
 from tests.mosquitto import Mosquitto, free_port
@@ -177,14 +177,14 @@ def test_a_mistake_in_the_configuration_names_file_key_and_remedy(tmp_path, old,
     path = tmp_path / "agent.toml"
     path.write_text(EXAMPLE.replace(old, new), encoding="utf-8-sig")
     with pytest.raises(ConfigError, match=f"agent.toml: {message}"):
-        load_config(path)
+        load_machines(path)
 
 
 def test_a_password_in_another_code_page_is_not_guessed(tmp_path):
     path = tmp_path / "agent.toml"
     path.write_text("# configuración\n" + EXAMPLE.replace("paste it here", "año"), encoding="cp1252")
     with pytest.raises(ConfigError, match=r"machine\.password: .*UTF-8"):
-        load_config(path)
+        load_machines(path)
 
 
 def test_a_broker_url_gives_its_parts_and_hides_its_password():

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from minga_edge.config import load_config
+from minga_edge.config import load_machines
 from tests.web.pages import PASSWORD, words
 
 MILL = 'name = "Molino de maíz"\r\n[motor]\r\npower = "0,5 hp"\r\n'
@@ -72,7 +72,7 @@ def test_the_agents_file_is_ready_and_a_new_password_revokes_the_old(admin, page
     (tmp_path / "readings.csv").write_text("time,rpm\n2026-05-28T14:00:00Z,994\n")
     text = admin.get(f"{connect}/agent.toml").text.replace('"readings.csv"', f"'{tmp_path}/readings.csv'")
     (tmp_path / "agent.toml").write_text(text)
-    config, _ = load_config(tmp_path / "agent.toml")
+    ((config, _),) = load_machines(tmp_path / "agent.toml")
     assert (str(config.broker), config.machine) == ("minga.test:1884", grader.path)
 
     def sent_with(password):

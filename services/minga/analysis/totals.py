@@ -11,7 +11,7 @@ from minga.analysis.setup import Setup
 from minga.analysis.state import Counter, Run, State
 from minga.analysis.timeline import Timeline, running_total
 
-HOUR_MS = 3_600_000
+HOUR_MS = 3_600_000  # analysis imports no clock
 BRIDGED_MS = 600_000  # a run goes on across a gap in the readings up to this long, which adds no hours
 
 

@@ -6,8 +6,7 @@ from sqlalchemy import Connection
 
 from minga.accounts.machines import Installed
 from minga.analysis.readings import Readings, merge
-from minga.analysis.totals import HOUR_MS
-from minga.clock import moment, to_ms
+from minga.clock import HOUR_MS, moment, to_ms
 from minga.demo.story import Character
 from minga.monitoring.recording import record
 from minga.simulator import Onset, Simulator

@@ -9,7 +9,7 @@ from typing import Literal
 import msgspec
 from sqlalchemy import Connection, delete, insert, select
 
-from minga.analysis.totals import HOUR_MS
+from minga.clock import HOUR_MS
 from minga.influx.syntax import Point, withdrawal
 from minga.store.chunks import AFTER_ALL, BEFORE_ALL
 from minga.store.cursors import Cursor

@@ -9,8 +9,7 @@ from minga.accounts.machines import Installed
 from minga.accounts.tokens import Caller
 from minga.alerts.records import Alert, list_alerts
 from minga.alerts.wording import put_into_words
-from minga.analysis.totals import HOUR_MS
-from minga.clock import DAY_MS
+from minga.clock import DAY_MS, HOUR_MS
 from minga.i18n import LANGUAGES
 from minga.influx import syntax
 from minga.influx.syntax import Point, fields_of, series_of

@@ -9,8 +9,7 @@ from datetime import datetime
 from sqlalchemy import Connection, delete, func, insert, select
 
 from minga.accounts.machines import Installed
-from minga.analysis.totals import HOUR_MS
-from minga.clock import moment
+from minga.clock import HOUR_MS, moment
 from minga.influx.client import Refusal
 from minga.influx.syntax import time_of
 from minga.store.schema.influx import influx_refusals

@@ -19,8 +19,9 @@ from minga.analysis.readings import Floats, Ints, Readings, merge
 from minga.analysis.setup import Setup
 from minga.analysis.state import State
 from minga.analysis.timeline import Timeline
-from minga.analysis.totals import HOUR_MS, add_totals
+from minga.analysis.totals import add_totals
 from minga.analysis.wear import add_wear, fitted
+from minga.clock import HOUR_MS
 from minga.influx import syntax
 from minga.influx.syntax import Point, fields_of, series_of
 from minga.store import chunks, marks

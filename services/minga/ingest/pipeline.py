@@ -13,7 +13,7 @@ from sqlalchemy import Connection, exc
 
 from minga.accounts.machines import Installed, find_machine
 from minga.alerts import silence
-from minga.clock import Clock
+from minga.clock import HOUR_MS, Clock
 from minga.ingest.intake import Intake, Sender, forget_old_receipts, keep_rejects
 from minga.ingest.leases import CHORES, Leased, Leases, allow_for_deaf_workers
 from minga.ingest.mailboxes import Mailboxes
@@ -288,6 +288,6 @@ class Pipeline:
             silence.allow_for_downtime(connection, now_ms + RECONNECT_MS)
         elif self._leases:
             allow_for_deaf_workers(connection, now_ms + RECONNECT_MS)
-        if now_ms // 3_600_000 != self._swept_ms // 3_600_000:
+        if now_ms // HOUR_MS != self._swept_ms // HOUR_MS:
             forget_old_receipts(connection, now_ms)
         silence.check_silence(connection, now_ms)

@@ -7,9 +7,8 @@ from statistics import fmean
 from sqlalchemy import Connection, select
 
 from minga.accounts.machines import Installed
-from minga.analysis.totals import HOUR_MS
 from minga.analysis.wear import fitted
-from minga.clock import maybe_moment, moment
+from minga.clock import HOUR_MS, maybe_moment, moment
 from minga.design.lives import Limit, PartLife, first_limit
 from minga.errors import NotFoundError
 from minga.i18n import N_, Language

@@ -9,8 +9,7 @@ from sqlalchemy import Connection
 
 from minga.accounts.machines import Installed
 from minga.analysis.state import Run
-from minga.analysis.totals import HOUR_MS
-from minga.clock import DAY_MS, moment
+from minga.clock import DAY_MS, HOUR_MS, moment
 from minga.errors import InputError, NotFoundError
 from minga.i18n import N_
 from minga.store import derived

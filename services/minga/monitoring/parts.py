@@ -11,9 +11,8 @@ from minga.accounts.machines import Installed
 from minga.analysis.drive import PHASES
 from minga.analysis.readings import base_signal
 from minga.analysis.state import State, Usage
-from minga.analysis.totals import HOUR_MS
 from minga.analysis.wear import fitted, wear_now
-from minga.clock import DAY_MS, moment
+from minga.clock import DAY_MS, HOUR_MS, moment
 from minga.design.lives import Limit, PartLife, first_limit, stated_limits_h
 from minga.design.machine import Life
 from minga.i18n import Language

@@ -11,8 +11,8 @@ from minga.alerts.records import Alert, list_alerts
 from minga.analysis.doses import DoseSummary, summarise_doses
 from minga.analysis.drive import LoadSource, load_source
 from minga.analysis.state import State
-from minga.analysis.totals import HOUR_MS, energy_wh
-from minga.clock import maybe_moment, moment
+from minga.analysis.totals import energy_wh
+from minga.clock import HOUR_MS, maybe_moment, moment
 from minga.i18n import Language
 from minga.monitoring.alerts import AlertStatus, alert_status
 from minga.monitoring.parts import PartStatus, part_status, recent_use, senses_running

@@ -8,8 +8,7 @@ from minga.accounts.cooperatives import Cooperative
 from minga.accounts.machines import Installed
 from minga.alerts.records import IS_OPEN, find_alerts, lasting_to, with_causes
 from minga.analysis.state import State
-from minga.analysis.totals import HOUR_MS
-from minga.clock import DAY_MS, moment
+from minga.clock import DAY_MS, HOUR_MS, moment
 from minga.i18n import N_, Translator
 from minga.maintenance.plan import plan_of
 from minga.monitoring.lifecycle import ENDED_BY_WORK

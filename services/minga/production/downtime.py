@@ -11,8 +11,7 @@ from sqlalchemy import ColumnElement, Connection, insert, select, update
 
 from minga.accounts.machines import Installed
 from minga.accounts.tokens import Caller
-from minga.analysis.totals import HOUR_MS
-from minga.clock import DAY_MS, moment, to_ms
+from minga.clock import DAY_MS, HOUR_MS, moment, to_ms
 from minga.errors import ConflictError, InputError, NotFoundError
 from minga.i18n import N_
 from minga.production.figures import Work, design_rate_kg_h, ratio

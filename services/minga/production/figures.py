@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from minga.accounts.trade import rounded_money
-from minga.analysis.totals import HOUR_MS
+from minga.clock import HOUR_MS
 from minga.design.machine import Machine, Process
 from minga.design.records import Records, Side
 from minga.i18n import N_, Translator

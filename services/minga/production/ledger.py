@@ -13,7 +13,7 @@ from sqlalchemy import BigInteger, ColumnElement, Connection, func, insert, lite
 from minga.accounts.cooperatives import Cooperative
 from minga.accounts.machines import Installed
 from minga.accounts.trade import Fee, Trade, Weights
-from minga.analysis.totals import HOUR_MS
+from minga.clock import HOUR_MS
 from minga.store.schema.production import batch_revisions, batches
 
 LONGEST_OPEN_MS = 12 * HOUR_MS  # a batch that nobody finishes takes readings for no longer

@@ -16,8 +16,7 @@ from sqlalchemy import Connection
 
 from minga.accounts.machines import Installed
 from minga.analysis.state import Slice
-from minga.analysis.totals import HOUR_MS
-from minga.clock import DAY_MS, moment
+from minga.clock import DAY_MS, HOUR_MS, moment
 from minga.production import ledger
 from minga.production.amounts import plain
 from minga.production.ledger import Booked, Measured

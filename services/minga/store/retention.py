@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, delete, insert, select
 
 from minga.analysis.readings import Readings, merge
-from minga.analysis.totals import HOUR_MS
+from minga.clock import HOUR_MS
 from minga.store import codec, cursors
 from minga.store.chunks import BEFORE_ALL, CHUNK_READINGS
 from minga.store.schema.influx import horizons, influx_points, stragglers
