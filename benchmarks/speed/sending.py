@@ -122,4 +122,4 @@ def wait_for(condition):
     deadline = time.monotonic() + PATIENCE_S
     while not condition():
         assert time.monotonic() < deadline, "it never finished"
-        time.sleep(0.05)
+        time.sleep(0.2)

@@ -6,13 +6,15 @@ import logging
 import signal
 import socket
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
+from contextlib import AbstractContextManager, asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Literal
 
 import uvicorn
 from fastapi import FastAPI
+from sqlalchemy.exc import OperationalError
 
+from minga.accounts.machines import list_machines
 from minga.api import health
 from minga.api.app import create_api
 from minga.clock import now_ms
@@ -109,6 +111,14 @@ def _broker(database: Database, ports: Ports, pipeline: Pipeline, leases: Leases
     return broker
 
 
+def _load_designs(database: Database) -> None:
+    """So that the first readings do not wait for it. One that fails is reported when it is used."""
+    with suppress(OperationalError), database.read() as connection:
+        for machine in list_machines(connection):
+            with suppress(InputError):
+                _ = machine.setup
+
+
 def serve(
     database: Database,
     ports: Ports,
@@ -141,6 +151,7 @@ def serve(
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        await asyncio.to_thread(_load_designs, database)
         pipeline.start()
         if broker:
             await broker.start()

@@ -4,7 +4,6 @@ They are given in slices of a minute, so that whatever span of time a person cla
 """
 
 from bisect import bisect_right
-from itertools import pairwise
 
 import numpy as np
 
@@ -113,21 +112,23 @@ def _cut(
     starts, ends = times[rows], times[rows + 1]
     apart = (starts[1:] // SLICE_MS != starts[:-1] // SLICE_MS) | (starts[1:] - ends[:-1] >= pause_ms)
     cuts = [0, *(np.flatnonzero(apart) + 1).tolist(), len(rows)] if len(rows) else []
-    run_ms = [0, *np.cumsum(ends - starts).tolist()]
-    for first, end in pairwise(cuts):
-        start_ms, piece = int(starts[first]), batching.open
+    firsts = np.array(cuts[:-1], np.int64)
+    lasts, run_ms = np.array(cuts[1:], np.int64) - 1, np.add.reduceat(ends - starts, firsts)
+    stretches = (each.tolist() for each in (rows[firsts], starts[firsts], ends[lasts], run_ms))
+    for row, start_ms, end_ms, ran_ms in zip(*stretches, strict=True):
+        piece = batching.open
         goes_on = piece is not None and start_ms - piece.end_ms < pause_ms
         if piece is None or not goes_on or start_ms // SLICE_MS != piece.start_ms // SLICE_MS:
             if piece is not None:
-                measure(piece, rows[first])
+                measure(piece, row)
                 closed.append(piece)
             piece = batching.open = Slice(
                 start_ms, start_ms, piece.batch_ms if piece and goes_on else start_ms
             )
-            batching.began = dict(zip(names, table[:, rows[first]].tolist(), strict=True))
+            batching.began = dict(zip(names, table[:, row].tolist(), strict=True))
             _drop_stale_loads(batching, start_ms)
-        piece.end_ms = int(ends[end - 1])
-        piece.run_ms += run_ms[end] - run_ms[first]
+        piece.end_ms = end_ms
+        piece.run_ms += ran_ms
         while batching.waiting and batching.waiting[0][0] <= piece.end_ms:
             _add_load(piece, weighed, *batching.waiting.pop(0)[1:])
             if piece.start_ms - piece.batch_ms > reloaded_ms:

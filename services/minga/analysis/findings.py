@@ -6,7 +6,7 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from minga.analysis.readings import Floats, Ints, Mask, first_from
+from minga.analysis.readings import Floats, Ints, Mask
 from minga.analysis.state import Finding, Latch, Severity, State
 
 # A fault that comes and goes must not send a message each time. Whenever it is back within a day, it has to
@@ -124,7 +124,7 @@ class Findings:
         at: int | None = 0
         while at is not None:
             if latch.finding is None:
-                if (at := first_from(opens, at)) is None:
+                if (at := _next(opens, at)) is None:
                     return
                 latch.finding = Finding(
                     rule, check.part, check.subject, "", check.severity, int(check.times[at]), None, None
@@ -137,7 +137,7 @@ class Findings:
                     self._relapses[key] = resolved_ms, min(count + 1, MOST_RELAPSES) if soon else 0
             _, count = self._relapses.get(key, (0, 0))
             clears = points[good_for >= check.clear * SLOWER_TO_CLEAR**count]
-            worse, at = first_from(worsens, at), first_from(clears, at)
+            worse, at = _next(worsens, at), _next(clears, at)
             if worse is not None and (at is None or worse < at) and latch.finding.severity != "critical":
                 latch.finding.severity = "critical"
                 self._describe(latch.finding, check, worse)
@@ -174,6 +174,11 @@ def key_of(rule: str, part: str, subject: str) -> str:
 
 def _figure(value: float) -> float | None:
     return float(f"{value:.6g}") if np.isfinite(value) else None
+
+
+def _next(points: Ints, start: int) -> int | None:
+    at = points.searchsorted(start)
+    return int(points[at]) if at < len(points) else None
 
 
 def _streak(holds: Mask, weights: Ints, carried: int) -> Ints:

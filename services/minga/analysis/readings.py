@@ -16,12 +16,6 @@ def base_signal(signal: str) -> str:
     return signal.partition(".")[0]
 
 
-def first_from(rows: Ints, start: int) -> int | None:
-    """The first of some row numbers, in order, that is `start` or later."""
-    at = rows.searchsorted(start)
-    return int(rows[at]) if at < len(rows) else None
-
-
 @dataclass(frozen=True)
 class Readings:
     """Instants in epoch ms, and each signal's values at them. NaN is "not reported".

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minga.analysis.readings import Floats, Ints, Mask, first_from
+from minga.analysis.readings import Floats, Ints, Mask
 from minga.analysis.state import Scale
 
 
@@ -64,23 +64,24 @@ def find_loads(scale: Scale, weights: Weights, full: Floats, settled: float, sha
     scale.last = int(times[-1]), float(values[-1])
     previous = np.concatenate(([last], values[:-1]))
     gaps = times - np.concatenate(([last_ms], times[:-1]))
-    fulls = np.flatnonzero(values >= full)
-    lows = np.flatnonzero(values < full / 2)
-    rests = np.flatnonzero(values >= previous - settled)
+    # A byte for each sample, as bytes are far quicker to search from a place than arrays.
+    fulls, lows, rests = (
+        rows.tobytes() for rows in (values >= full, values < full / 2, values >= previous - settled)
+    )
     loads = []
-    at: int | None = 0
-    while at is not None:
+    at = 0
+    while at >= 0:
         if scale.peak is None:
-            if (at := first_from(fulls, at)) is not None:
+            if (at := fulls.find(1, at)) >= 0:
                 scale.peak, scale.full_since_ms = float(values[at]), int(times[at])
         elif not scale.emptying:
-            end = first_from(lows, at)
-            scale.peak = float(values[at:end].max(initial=scale.peak))
-            if end is not None:
-                scale.emptying, scale.coarse = True, bool(gaps[end] > sharp_ms)
-                scale.full_since_ms = None
-            at = None if end is None else end + 1
-        elif (at := first_from(rests, at)) is not None:
+            end = lows.find(1, at)
+            scale.peak = float(values[at : end if end >= 0 else None].max(initial=scale.peak))
+            if end < 0:
+                break
+            scale.emptying, scale.coarse = True, bool(gaps[end] > sharp_ms)
+            scale.full_since_ms, at = None, end + 1
+        elif (at := rests.find(1, at)) >= 0:
             if not scale.coarse:
                 loads.append(Load(int(weights.decided[at]), scale.peak, float(previous[at])))
             scale.peak, scale.emptying, scale.coarse = None, False, False

@@ -110,7 +110,12 @@ class Timeline:
 
     def steps(self, before: float, times: Ints, totals: Floats) -> Floats:
         """In each row, a total that stood at `before` and became `totals` at `times`."""
-        return np.concatenate(([before], totals))[np.searchsorted(times, self.times, "right")]
+        if not len(times):
+            return self.zeros + before
+        levels = np.concatenate(([before], totals))
+        if len(times) + self.carried == len(self.times) and times[0] == self.times[self.carried]:
+            return levels[1 - self.carried :]  # one in every new row
+        return levels[np.searchsorted(times, self.times, "right")]
 
     def hold(self, state: State) -> None:
         """Keep each signal's last sample for the next batch."""

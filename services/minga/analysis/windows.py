@@ -11,6 +11,7 @@ from minga.analysis.timeline import Timeline
 WIDTH_MS = 30_000
 LEAST_MS = 10_000  # a mean over less steady running than this is unknown
 _STEADY = "steady time"
+_CACHED_VALUES = 16_384  # worked on at once, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,17 @@ def close_windows(
 ) -> Windows:
     """Add the steady rows to their windows. A row belongs to the window in which it starts."""
     names = [_STEADY, *features]
-    values = np.array([np.ones(len(steady)), *features.values()])
-    counted = steady & ~np.isnan(values)
-    weights = timeline.durations * counted
     index = timeline.times // WIDTH_MS
     firsts = np.flatnonzero(np.concatenate(([True], index[1:] != index[:-1])))
-    sums = np.add.reduceat(np.where(counted, values, 0) * weights, firsts, axis=1)
-    spans = np.add.reduceat(weights, firsts, axis=1)
+    columns, steady_ms = (
+        [np.ones(len(steady)), *features.values()],
+        (timeline.durations * steady).astype(float),
+    )
+    sums, spans = np.empty((len(names), len(firsts))), np.empty((len(names), len(firsts)), np.int64)
+    step = max(_CACHED_VALUES // len(steady), 1)
+    for first in range(0, len(names), step):
+        some = slice(first, first + step)
+        sums[some], spans[some] = _weighted(np.array(columns[some]), steady_ms, firsts)
     if window.sums and window.index == index[0]:
         carried = np.array([window.sums.get(name, (0.0, 0.0)) for name in names])
         sums[:, 0] += carried[:, 0]
@@ -53,3 +58,12 @@ def close_windows(
     # Rounding hides the last bits, which depend on where the batches were cut.
     means = np.where(spans >= LEAST_MS, np.round(sums / np.maximum(spans, 1), 6), np.nan)
     return Windows(timeline.times[firsts[closed + 1]], spans[0], dict(zip(names, means, strict=True)))
+
+
+def _weighted(values: Floats, weights: Floats, firsts: Ints) -> tuple[Floats, Floats]:
+    """For each row of values and each window, the weighted sum of those that are known, and their weight."""
+    unknown = np.isnan(values)
+    if unknown.any():
+        values[unknown], weights = 0, np.where(unknown, 0, weights)
+    values *= weights
+    return np.add.reduceat(values, firsts, axis=1), np.add.reduceat(weights, firsts, axis=-1)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 from sqlalchemy import exc
 
+from minga import allocator
 from minga.cli import (
     accounts,
     alerts,
@@ -103,6 +104,7 @@ def models(language: InLanguage = None, data: Data = None, as_json: Json = False
 
 
 def main() -> None:
+    allocator.tune()
     try:
         app(prog_name="minga")
     except InputError as error:

@@ -17,10 +17,11 @@ from minga.ingest.device_reader import DeviceReader
 from minga.ingest.formats import plain
 from minga.ingest.formats.decoded import Decoded, Envelope, PayloadError, Row
 from minga.ingest.formats.limits import MOST_CELLS, check_table
-from minga.ingest.frames import readings_of
+from minga.ingest.frames import is_timely, joined, readings_of
 from minga.ingest.messages import MAX_PAYLOAD_BYTES, TOO_LARGE, Channel, Message, Reply
 from minga.ingest.routing import Feed
 from minga.ingest.signal_limit import SignalLimit
+from minga.ingest.values import without_impossible
 from minga.monitoring.recording import record
 from minga.store import rejects
 from minga.store.schema.readings import receipts
@@ -46,8 +47,9 @@ class Intake:
         self._connection, self._machine, self._zone = connection, machine, machine.coop.zone
         self._sender, self._now_ms = sender, now_ms
         self._blocks: list[Readings] = []
+        self._frames: dict[tuple[str, ...], list[tuple[wire.Frame, Message]]] = {}  # by their signals
         self._rows: list[Row] = []
-        self._count, self._signals = 0, set[str]()  # of the blocks and rows together
+        self._count, self._signals = 0, set[str]()  # of all that is gathered
         self._acks: dict[str, wire.Ack] = {}
         self._readers: dict[int, DeviceReader] = {}
 
@@ -81,6 +83,8 @@ class Intake:
         return [Reply(topic, wire.encode_ack(ack)) for ack in self._acks.values()]
 
     def _record(self) -> None:
+        while self._frames:
+            self._unpack(self._frames.popitem()[1])
         if self._count and len(readings := merge([*self._blocks, *_columns(self._rows)])):
             state, _ = record(self._connection, self._machine, readings)
             silence.heard(self._connection, self._machine, state, self._now_ms, int(readings.times[-1]))
@@ -88,6 +92,12 @@ class Intake:
         self._blocks.clear()
         self._rows.clear()
         self._count, self._signals = 0, set()
+
+    def _unpack(self, alike: list[tuple[wire.Frame, Message]]) -> None:
+        readings, impossible = without_impossible(joined([frame for frame, _ in alike]))
+        self._blocks.append(readings)
+        for frame, message in alike if impossible else ():
+            message.notes += without_impossible(joined([frame]))[1]
 
     def _make_room(self, count: int, signals: Collection[str]) -> None:
         """What is gathered becomes one table, which is never let grow larger than a single message's."""
@@ -164,18 +174,20 @@ class Intake:
     def _frame(self, message: Message) -> None:
         try:
             frame = wire.decode_frame(message.payload)
-            readings, notes = readings_of(frame, self._zone, self._now_ms)
+            excess = self._sender.limit.excess(self._connection, frame.signals, message.notes)
+            self._make_room(frame.count, frame.signals)
+            if is_timely(frame, self._now_ms) and not excess:
+                self._frames.setdefault(frame.signals, []).append((frame, message))
+            else:
+                readings, notes = readings_of(frame, self._zone, self._now_ms)
+                message.notes += notes
+                columns = {signal: each for signal, each in readings.columns.items() if signal not in excess}
+                self._blocks.append(Readings(readings.times, columns))
         except wire.FrameError as error:
             if error.stream is not None and error.seq is not None:
                 self._ack(error.stream).refused[error.seq] = str(error)
             raise PayloadError(str(error)) from None
-        message.notes += notes
-        if excess := self._sender.limit.excess(self._connection, frame.signals, message.notes):
-            columns = {signal: values for signal, values in readings.columns.items() if signal not in excess}
-            readings = Readings(readings.times, columns)
-        self._make_room(len(readings), readings.columns)
-        self._blocks.append(readings)
-        message.accepted = len(readings)
+        message.accepted = frame.count
         self._ack(frame.stream).seqs.append(frame.seq)
 
     def _status(self, message: Message) -> wire.Status:

@@ -1,10 +1,8 @@
 """Which values can be true."""
 
-from functools import lru_cache
-
 import numpy as np
 
-from minga.analysis.readings import Floats, Readings, base_signal
+from minga.analysis.readings import Readings, base_signal
 
 LARGEST = 1e15
 HEAVIEST_KG = 1e6
@@ -18,17 +16,6 @@ def least(signal: str) -> float:
 
 def most(signal: str) -> float:
     return HEAVIEST_KG if base_signal(signal) == "weight_kg" else LARGEST
-
-
-def all_possible(signals: tuple[str, ...], table: Floats) -> bool:
-    """Of a table with a row for each signal."""
-    lowest, highest = _ranges(signals)
-    return not (np.count_nonzero(table < lowest) or np.count_nonzero(table > highest))
-
-
-@lru_cache(maxsize=256)
-def _ranges(signals: tuple[str, ...]) -> tuple[Floats, Floats]:
-    return np.array([[least(each)] for each in signals], float), np.array([[most(each)] for each in signals])
 
 
 def without_impossible(readings: Readings) -> tuple[Readings, list[str]]:
