@@ -65,6 +65,19 @@ def test_a_stopped_machine_is_calm_until_it_starts(grader):
     assert calm.is_broken_by(START_MS + 60_000, {"current_a": 4})
 
 
+def test_a_motor_that_fails_to_start_is_never_calm_at_the_reading_that_opens_its_alert(site):
+    state, setup = State(), site.add("honey-extractor").installed.setup
+    readings = columns(START_MS, current_a=[0] * 5 + [46] * 20, rpm=0)
+    advance(setup, state, readings[:5])
+    found, taken = [], 5
+    for row in range(5, len(readings)):
+        if calm_of(setup, state).is_broken_by(readings.times[row], {"current_a": 46, "rpm": 0}):
+            opened = advance(setup, state, readings[taken : row + 1]).findings
+            found += [(finding.rule, readings.times[row] - finding.opened_ms) for finding in opened]
+            taken = row + 1
+    assert found == [("stall", 0)]
+
+
 def test_a_check_with_no_delay_gives_warning_of_when_it_will_open(site):
     state, setup = State(), site.add("pea-sheller").installed.setup
     full = {

@@ -6,7 +6,7 @@ import secrets
 from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
@@ -45,7 +45,7 @@ class Installed:
     def topics(self) -> Topics:
         return Topics(self.path)
 
-    @property
+    @cached_property
     def setup(self) -> Setup:
         return _setup(self.source, self.coop.altitude_m, self.devices_gap_s)
 

@@ -1,5 +1,6 @@
 """Which of a machine's next readings can wait a few seconds to be analysed. It changes no result."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,7 +9,8 @@ from minga.analysis.readings import base_signal
 from minga.analysis.setup import Setup
 from minga.analysis.state import State
 
-SUDDEN = 1.4  # a jam or a broken belt moves speed or draw by a greater factor than this
+SUDDEN = 1.4  # a start, a stop or a jam moves speed or draw by a greater factor than this
+SLOW = 0.9  # share of the speed that a driven shaft should keep
 EARLY_MS = 500  # readings do not keep exact time
 OVERDUE_MS = 60_000  # a finding that is this late waits for something other than the next reading
 
@@ -33,5 +35,16 @@ def calm_of(setup: Setup, state: State) -> Calm:
         for signal, (_, value) in state.held.items()
         if (floor := noise.get(base_signal(signal))) is not None
     }
-    due = (at_ms for at_ms in state.due.values() if at_ms > (state.last_ms or 0) - OVERDUE_MS)
-    return Calm(bands, min(due, default=float("inf")) - EARLY_MS)
+    last_ms = state.last_ms or 0
+    due = [at_ms for at_ms in state.due.values() if at_ms > last_ms - OVERDUE_MS]
+    if state.switched_on_ms is not None:
+        _, rpm = state.held.get("rpm", (0, math.nan))
+        if rpm > STOPPED_RPM:
+            bands["rpm"] = SLOW * rpm, SUDDEN * rpm
+        starting = last_ms - state.switched_on_ms <= setup.machine.run_up_s * 1000
+        if starting or rpm < SLOW * setup.programmes[0] * setup.running_rpm[setup.machine.working_shaft]:
+            # It can turn bad with no further change, so it is looked at again before any delay has run out.
+            due.append(
+                last_ms + round(1000 * min(setup.rules.stall.delay_s, setup.rules.belt_broken.delay_s))
+            )
+    return Calm(bands, min(due, default=math.inf) - EARLY_MS)

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from minga.accounts.machines import Installed
 from minga.analysis.drive import PHASES
 from minga.analysis.readings import base_signal
+from minga.analysis.setup import Setup
 from minga.analysis.state import State, Usage
 from minga.analysis.wear import fitted, wear_now
 from minga.clock import DAY_MS, HOUR_MS, moment
@@ -106,6 +107,15 @@ def outlook(
     due = moment(now_ms + round(days[first] * DAY_MS)).astimezone(machine.coop.zone).date() if first else None
     life_h, remaining_h = min(by_use.values(), default=None), min(left_h.values(), default=None)
     return Outlook(used, life_h, remaining_h, age_ends_ms, due, first)
+
+
+def most_worn(setup: Setup, state: State) -> PartLife | None:
+    wear = wear_now(setup, state, state.until_ms or 0) if state.first_ms else None
+
+    def used(part: PartLife) -> float:
+        return max(wear.fractions(part.life, fitted(state, part), part.id).values(), default=0) if wear else 0
+
+    return max(setup.parts, key=used, default=None)
 
 
 def part_status(

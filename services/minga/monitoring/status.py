@@ -1,7 +1,7 @@
 """A machine's status: what `minga status --json` prints and the API returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from sqlalchemy import Connection
@@ -15,7 +15,14 @@ from minga.analysis.totals import energy_wh
 from minga.clock import HOUR_MS, maybe_moment, moment
 from minga.i18n import Language
 from minga.monitoring.alerts import AlertStatus, alert_status
-from minga.monitoring.parts import PartStatus, part_status, recent_use, senses_running
+from minga.monitoring.parts import (
+    PartStatus,
+    most_worn,
+    part_status,
+    recent_hours_a_day,
+    recent_use,
+    senses_running,
+)
 from minga.monitoring.verdicts import Verdict, verdicts_of
 from minga.monitoring.watching import Watch, watches
 from minga.store import derived
@@ -56,39 +63,43 @@ class Status:
 def status_of(
     connection: Connection, machine: Installed, now_ms: int, language: Language | None = None
 ) -> Status:
-    resolved = list_alerts(connection, [machine.id], "resolved", RESOLVED_SHOWN)
-    return _statuses(connection, [machine], resolved, now_ms, language or machine.coop.language)[0]
+    language = language or machine.coop.language
+    state = derived.load_progress(connection, machine.id).state
+    hours_a_day = recent_hours_a_day(connection, machine.id, state, now_ms)
+    alerts = list_alerts(connection, [machine.id], "open")
+    alerts += list_alerts(connection, [machine.id], "resolved", RESOLVED_SHOWN)
+    doses = summarise_doses(machine.design.doser, state.dosing)
+    return replace(
+        _brief(machine, state, alerts, language),
+        parts=[
+            part_status(machine, state, part, hours_a_day, now_ms, language) for part in machine.setup.parts
+        ],
+        doses=doses,
+        verdicts=verdicts_of(machine.setup, state, doses, language),
+        not_watched=[watch for watch in watches(machine.setup, state, language) if not watch.watched],
+    )
 
 
-def present_statuses(
+def brief_statuses(
     connection: Connection, machines: Sequence[Installed], now_ms: int, language: Language
 ) -> list[Status]:
-    """Of any number of machines in a few queries, without their resolved alerts."""
-    return _statuses(connection, machines, [], now_ms, language)
-
-
-def _statuses(
-    connection: Connection,
-    machines: Sequence[Installed],
-    resolved: list[Alert],
-    now_ms: int,
-    language: Language,
-) -> list[Status]:
+    """For a list of machines: totals, latest values, open alerts and the most worn part, in a few queries."""
     states = derived.states_of(connection, [machine.id for machine in machines])
     use = recent_use(connection, states, now_ms)
     alerts: dict[int, list[Alert]] = {machine_id: [] for machine_id in states}
-    for alert in (*list_alerts(connection, list(states), "open"), *resolved):
+    for alert in list_alerts(connection, list(states), "open"):
         alerts[alert.machine_id].append(alert)
-    return [
-        _status(each, states[each.id], use[each.id], alerts[each.id], now_ms, language) for each in machines
-    ]
+    statuses = []
+    for machine in machines:
+        state = states[machine.id]
+        statuses.append(status := _brief(machine, state, alerts[machine.id], language))
+        if part := most_worn(machine.setup, state):
+            status.parts.append(part_status(machine, state, part, use[machine.id], now_ms, language))
+    return statuses
 
 
-def _status(
-    machine: Installed, state: State, hours_a_day: float, alerts: list[Alert], now_ms: int, language: Language
-) -> Status:
+def _brief(machine: Installed, state: State, alerts: list[Alert], language: Language) -> Status:
     sensed = senses_running(state)
-    doses = summarise_doses(machine.design.doser, state.dosing)
     watt_hours = energy_wh(state)
     return Status(
         machine=machine.path,
@@ -106,11 +117,9 @@ def _status(
         signals={
             signal: Latest(moment(at_ms), value) for signal, (at_ms, value) in sorted(state.held.items())
         },
-        parts=[
-            part_status(machine, state, part, hours_a_day, now_ms, language) for part in machine.setup.parts
-        ],
-        doses=doses,
-        verdicts=verdicts_of(machine.setup, state, doses, language),
-        not_watched=[watch for watch in watches(machine.setup, state, language) if not watch.watched],
+        parts=[],
+        doses=None,
+        verdicts=[],
+        not_watched=[],
         alerts=[alert_status(alert, machine, language) for alert in alerts],
     )

@@ -12,7 +12,7 @@ from minga.clock import moment
 from minga.i18n import N_, Language
 from minga.monitoring.alerts import AlertStatus
 from minga.monitoring.parts import PartStatus
-from minga.monitoring.status import Status, present_statuses, status_of
+from minga.monitoring.status import Status, brief_statuses, status_of
 
 Tone = Literal["critical", "warning", "info", "unknown", "ok"]
 WORST_FIRST: tuple[Tone, ...] = ("critical", "warning", "info", "unknown", "ok")
@@ -104,8 +104,8 @@ def health_of(connection: Connection, machine: Installed, now_ms: int, language:
 def healths_of(
     connection: Connection, machines: Sequence[Installed], now_ms: int, language: Language
 ) -> list[Health]:
-    """Without their past alerts."""
-    statuses = present_statuses(connection, machines, now_ms, language)
+    """With only what a list of machines shows."""
+    statuses = brief_statuses(connection, machines, now_ms, language)
     return [
         Health(machine, status, moment(now_ms)) for machine, status in zip(machines, statuses, strict=True)
     ]
