@@ -17,7 +17,7 @@ up:
 	docker compose up --detach --build --wait
 
 test: $(READY)
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 # Each takes some minutes, on a machine that is otherwise idle: docs/performance.md, docs/reliability.md.
 bench: $(READY)
@@ -44,5 +44,5 @@ $(READY): pyproject.toml requirements-dev.txt
 	@test -n "$(PYTHON)" || { echo "Minga needs Python 3.11 or newer, and none was found."; exit 1; }
 	@echo "Installing into .venv. This takes a minute or two, once."
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt -e .
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -r requirements-dev.txt -e .
 	@touch $@

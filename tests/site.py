@@ -15,7 +15,7 @@ from minga.accounts.cooperatives import add_cooperative
 from minga.accounts.machines import add_machine, get_machine
 from minga.accounts.tokens import add_token
 from minga.analysis.readings import Readings, merge
-from minga.cli.main import app
+from minga.cli.commands import app
 from minga.design.loader import ModelSource
 from minga.ingest.messages import Message
 from minga.ingest.pipeline import Pipeline

@@ -157,6 +157,7 @@ def serve(
             await broker.start()
         for each in background:
             each.start()
+        gc.collect()
         gc.freeze()  # or each full collection would walk all the code, and hold up the pipeline meanwhile
         companion = while_up()
         companion.__enter__()

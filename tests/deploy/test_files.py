@@ -10,7 +10,7 @@ import pytest
 import typer
 import yaml
 
-from minga.cli.main import app
+from minga.cli.commands import app
 from minga.influx.target import parse_target
 from tests.deploy.files import DEPLOY, ROOT
 from tests.mosquitto import IMAGE

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from minga.cli.main import app
+from minga.cli.commands import app
 from minga.clock import DAY_MS
 from minga.doctor.examination import Installation, examine
 from minga.influx.client import Refusal

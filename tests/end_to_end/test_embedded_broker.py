@@ -101,6 +101,17 @@ def test_a_burst_followed_at_once_by_a_disconnection_is_kept_whole(server, grade
     eventually(lambda: grader.status().readings == 500)
 
 
+def test_each_quality_of_service_is_stored_and_passed_on_once(server, grader):
+    login = server.mqtt_port, grader.topics.username, grader.password
+    with Device(*login) as sender, Device(*login) as listener:
+        assert listener.subscribe(grader.topics.telemetry)
+        for qos in (2, 1, 0):
+            sender.publish(grader.topics.telemetry, {"rpm": 990 + qos}, qos)
+        eventually(lambda: len(listener.received) == 3)
+    assert [each.payload for each in listener.received] == [b'{"rpm": %d}' % rpm for rpm in (992, 991, 990)]
+    assert grader.status().readings == 3
+
+
 def test_an_oversized_packet_or_another_protocol_ends_only_that_connection(server, grader):
     for opening in (b"GET / HTTP/1.1\r\n\r\n", b"\x10\xff\xff\xff\xff\xff"):
         with socket.create_connection(("127.0.0.1", server.mqtt_port)) as stranger:

@@ -1,7 +1,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from minga.cli.main import app
+from minga.cli.commands import app
 from minga.errors import InputError
 
 

@@ -1,112 +1,34 @@
-"""The commands put together, and the one place where a mistake becomes a message."""
+"""The program's entry, and the one place where a mistake becomes a message."""
 
 import sqlite3
 import sys
-from importlib.metadata import version
-from typing import Annotated
 
 import typer
 from sqlalchemy import exc
 
 from minga import allocator
-from minga.cli import (
-    accounts,
-    alerts,
-    database,
-    devices,
-    doctor,
-    grafana,
-    influx,
-    keeping,
-    maintenance,
-    notifications,
-    production,
-    production_members,
-    production_reports,
-    readings,
-    rules,
-    running,
-    saving,
-    users,
-)
-from minga.cli.design import show
-from minga.cli.terminal import Data, InLanguage, Json, group, report, say, table, user_language
-from minga.design.loader import ModelSource, builtin_models, find_source, load
-from minga.design.report import predict
+from minga.cli import running
+from minga.cli.terminal import group, user_language
 from minga.errors import InputError
 from minga.i18n import N_, Translator
 from minga.store.database import cause_of
 
-app = group("Minga watches a cooperative's machines and compares each with its design.")
-app.add_typer(running.commands)
-app.add_typer(readings.commands)
-app.add_typer(keeping.commands)
-app.command()(doctor.doctor)
-app.add_typer(rules.commands)
-app.add_typer(accounts.coop_commands, name="coop")
-accounts.machine_commands.command("export")(saving.export_machine)
-app.add_typer(accounts.machine_commands, name="machine")
-app.add_typer(devices.commands, name="device")
-app.add_typer(accounts.token_commands, name="token")
-app.add_typer(users.commands, name="user")
-app.add_typer(database.commands, name="database")
-app.add_typer(alerts.commands, name="alert")
-app.add_typer(maintenance.commands, name="maintenance")
-app.add_typer(notifications.commands, name="recipient")
-app.add_typer(production.commands, name="batch")
-app.add_typer(production_members.member_commands, name="member")
-app.add_typer(production_members.lot_commands, name="lot")
-app.add_typer(production_members.trade_commands, name="trade")
-app.add_typer(production_reports.downtime_commands, name="downtime")
-app.add_typer(production_reports.commands)
-app.add_typer(influx.commands, name="influx")
-app.add_typer(grafana.commands, name="grafana")
 
+def _commands() -> typer.Typer:
+    """The service runs for months, and should not keep all the other commands in memory."""
+    if sys.argv[1:2] == ["serve"]:
+        only = group("")
+        only.add_typer(running.commands)
+        return only
+    from minga.cli.commands import app
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        say(f"minga {version('minga')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    _version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    pass
-
-
-@app.command()
-def design(
-    model: Annotated[str, typer.Argument(metavar="MODEL_OR_FILE")],
-    altitude_m: Annotated[
-        float, typer.Option(min=-500, max=6000, help="The site's, to derate the motor.")
-    ] = 0,
-    language: InLanguage = None,
-    data: Data = None,
-    as_json: Json = False,
-) -> None:
-    """Show what a design predicts, and its weak points."""
-    prediction = predict(load(find_source(model)), altitude_m)
-    report(as_json, prediction, lambda: show(prediction, language or user_language()))
-
-
-@app.command()
-def models(language: InLanguage = None, data: Data = None, as_json: Json = False) -> None:
-    """List the built-in models."""
-    names = {
-        model: load(ModelSource(model)).name.of(language or user_language()) for model in builtin_models()
-    }
-    entries = [{"model": model, "name": name} for model, name in names.items()]
-    report(as_json, entries, lambda: table(("Model", "Name"), names.items()))
+    return app
 
 
 def main() -> None:
     allocator.tune()
     try:
-        app(prog_name="minga")
+        _commands()(prog_name="minga")
     except InputError as error:
         sys.exit(f"minga: {error.text(user_language())}")
     except (exc.DatabaseError, sqlite3.DatabaseError) as error:

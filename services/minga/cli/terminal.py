@@ -11,9 +11,6 @@ from typing import Annotated
 import msgspec
 import platformdirs
 import typer
-from rich import box
-from rich.console import Console
-from rich.table import Column, Table
 from sqlalchemy import URL, Connection
 
 from minga.accounts.machines import Installed, get_machine, list_machines
@@ -78,6 +75,10 @@ def report(as_json: bool, result: object, show: Callable[[], None]) -> None:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], empty: str = "None.") -> None:
+    from rich import box  # here, as the service prints no tables
+    from rich.console import Console
+    from rich.table import Column, Table
+
     grid = Table(
         *(Column(heading, overflow="fold") for heading in headings), box=box.SIMPLE_HEAD, pad_edge=False
     )

@@ -20,6 +20,7 @@ from amqtt.contexts import Action, BrokerConfig, ListenerConfig, ListenerType
 from amqtt.errors import AMQTTError, MQTTError, ProtocolHandlerError
 from amqtt.mqtt.connack import NOT_AUTHORIZED, UNACCEPTABLE_PROTOCOL_VERSION, ConnackPacket
 from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
+from amqtt.mqtt.puback import PubackPacket
 from amqtt.mqtt.publish import PublishPacket
 from amqtt.session import Session
 from sqlalchemy.exc import OperationalError
@@ -99,13 +100,19 @@ class _Handler(BrokerProtocolHandler):
     server: "EmbeddedBroker"
 
     async def handle_publish(self, publish_packet: PublishPacket) -> None:
-        topic = publish_packet.topic_name or ""
-        if self.session and _is_for_service(topic):
-            payload, sender = bytes(publish_packet.data or b""), _listener(self.session).machine
-            message = Message(topic, payload, self.server.clock(), sender=sender)
-            await self.server.pipeline.committed(message)
+        if self.session is None:
+            return
+        topic, payload = publish_packet.topic_name or "", bytes(publish_packet.data or b"")
+        sender = _listener(self.session).machine
+        if _is_for_service(topic):
+            await self.server.pipeline.committed(Message(topic, payload, self.server.clock(), sender=sender))
+        self.server.pass_on(sender, topic, payload)
         with suppress(ProtocolHandlerError):
-            await super().handle_publish(publish_packet)
+            if publish_packet.qos == 1:
+                await self._send_packet(PubackPacket.build(publish_packet.packet_id or 0))
+            elif publish_packet.qos == 2:
+                publish_packet.data = b""  # amqtt keeps the packet until the client releases it
+                await super().handle_publish(publish_packet)
 
 
 class _Broker(Broker):
@@ -148,19 +155,10 @@ class _Broker(Broker):
         return True
 
     async def _topic_filtering(self, session: Session, topic: str, action: Action) -> bool:
-        return True  # `_broadcast_message` judges wills and messages alike
+        return True  # `pass_on` judges wills and messages alike
 
-    async def _broadcast_message(
-        self,
-        session: Session | None,
-        topic: str | None,
-        data: bytes | bytearray | None,
-        force_qos: int | None = None,
-    ) -> None:
-        if session is None or not topic or (topic.startswith(ROOT) and topic.endswith("/ack")):
-            return
-        if (machine := _listener(session).machine) == self._server.pipeline.routes.owner(topic):
-            self._server.subscriptions.deliver(machine, topic, bytes(data or b""))
+    async def _broadcast_message(self, *_: Any, **__: Any) -> None:
+        """amqtt's queue for this has no bound, and empties more slowly than a client can fill it."""
 
     async def retain_message(self, *_: Any, **__: Any) -> None:
         """amqtt would send a retained message to any client that connects."""
@@ -188,9 +186,11 @@ class _Broker(Broker):
         self, client_session: Session, handler: BrokerProtocolHandler, disconnect_waiter: asyncio.Future[Any]
     ) -> None:
         topic = client_session.will_topic or ""
-        if client_session.will_flag and disconnect_waiter.result() is None and _is_for_service(topic):
+        if client_session.will_flag and disconnect_waiter.result() is None:
             will, sender = bytes(client_session.will_message or b""), _listener(client_session).machine
-            self._server.pipeline.submit(Message(topic, will, self._server.clock(), sender=sender))
+            if _is_for_service(topic):
+                self._server.pipeline.submit(Message(topic, will, self._server.clock(), sender=sender))
+            self._server.pass_on(sender, topic, will)
         await super()._handle_disconnect(client_session, handler, disconnect_waiter)
 
 
@@ -229,6 +229,13 @@ class EmbeddedBroker:
         if self.trouble is None:
             machine = self.pipeline.routes.owner(reply.topic)
             self._loop.call_soon_threadsafe(self.subscriptions.deliver, machine, reply.topic, reply.payload)
+
+    def pass_on(self, sender: str, topic: str, payload: bytes) -> None:
+        """To the machine's own clients. Only the service may confirm a frame."""
+        if self.pipeline.routes.owner(topic) == sender and not (
+            topic.startswith(ROOT) and topic.endswith("/ack")
+        ):
+            self.subscriptions.deliver(sender, topic, payload)
 
     def knows(self, session: Session) -> bool:
         with self._database.read() as connection:

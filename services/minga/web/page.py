@@ -90,7 +90,7 @@ class Page:
     def zone(self) -> ZoneInfo:
         return self.coop.zone
 
-    @property
+    @cached_property
     def today(self) -> date:
         return moment(self.now_ms).astimezone(self.zone).date()
 

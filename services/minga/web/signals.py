@@ -48,11 +48,6 @@ class Signal:
     unit: str
     band: Band | None
 
-    @property
-    def qualified(self) -> bool:
-        """Of a further phase, shaft or scale."""
-        return "." in self.id
-
 
 @dataclass(frozen=True)
 class LiveValue:
@@ -92,6 +87,18 @@ def live_values(health: Health, reader: Translator) -> list[LiveValue]:
             judged = current and health.running and signal.band is not None
             values.append(LiveValue(signal, latest.value, current, judged))
     return values
+
+
+def headline(health: Health, reader: Translator) -> list[tuple[str, float, str]]:
+    """The name, value and unit of a running machine's first few signals."""
+    latest = health.status.signals
+    main = (signal for signal in _in_order(latest) if "." not in signal and signal not in BOOKKEEPING)
+    shown = (
+        [signal for signal in main if health.is_current(latest[signal].time)][:3] if health.running else []
+    )
+    return [
+        (_name(health.machine.design, s, reader), latest[s].value, KINDS.get(s, ("", ""))[1]) for s in shown
+    ]
 
 
 def _in_order(signals: Iterable[str]) -> list[str]:

@@ -6,7 +6,7 @@ from minga.accounts.machines import list_machines
 from minga.web.access import Member
 from minga.web.health import healths_of
 from minga.web.routing import page_router
-from minga.web.signals import live_values
+from minga.web.signals import headline
 
 router = page_router()
 
@@ -15,13 +15,14 @@ router = page_router()
 def fleet(page: Member) -> Response:
     if not page.may("operator"):
         return page.redirect(page.home)
+    reader = page.translator
     with page.read() as connection:
         machines = list_machines(connection, page.coop)
         healths = healths_of(connection, machines, page.now_ms, page.language)
     healths.sort(key=lambda health: health.rank)
     return page.render(
         "fleet/fleet.html",
-        machines=[(health, live_values(health, page.translator)) for health in healths],
+        machines=[(health, headline(health, reader)) for health in healths],
         troubled=sum(health.verdict.tone in ("critical", "warning") for health in healths),
         running=sum(health.running for health in healths),
     )
