@@ -1,12 +1,13 @@
 """What ten times the machines, the history or the file costs."""
 
-import os
 import subprocess
 import time
+from contextlib import suppress
 
 from benchmarks.speed import throughput
 from benchmarks.speed.fleet import FOUR_SIGNALS, Fleet, models, working
 from benchmarks.speed.pages import CHART, DAY_S, add_history, signed_in, times_ms
+from benchmarks.speed.report import peak_mb
 from benchmarks.speed.sending import frames
 from tests.service import Server, start
 
@@ -17,10 +18,13 @@ def _command(*arguments):
     """Its seconds from start to end, and its peak memory in MB."""
     began = time.perf_counter()
     process = start("minga", *arguments, "--json", stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
+    memory = 0
+    while process.poll() is None:
+        with suppress(IndexError):  # it has just ended
+            memory = peak_mb(process)
+        time.sleep(0.02)
     assert process.returncode == 0
-    return time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6
+    return time.perf_counter() - began, memory
 
 
 def _by_machines(new_folder, machines):

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 
 from minga.ingest.messages import Message
 
-QUEUED_BYTES = 16 * 1024 * 1024  # for all machines together
+#: For all machines together. It grows with their number, or a large fleet's turns would be short.
+LEAST_QUEUED_BYTES, QUEUED_BYTES_EACH, MOST_QUEUED_BYTES = 16 * 1024 * 1024, 64 * 1024, 64 * 1024 * 1024
 BATCH_BYTES = 1024 * 1024
 BATCH_MACHINES = 32
 TURN_BYTES = BATCH_BYTES // 2
@@ -57,7 +58,8 @@ class Mailboxes:
 
     @property
     def full(self) -> bool:
-        return self._size > QUEUED_BYTES
+        room = min(len(self._allowances) * QUEUED_BYTES_EACH, MOST_QUEUED_BYTES)
+        return self._size > max(room, LEAST_QUEUED_BYTES)
 
     @property
     def crowded(self) -> bool:
