@@ -147,3 +147,8 @@ def test_small_frames_that_inflate_to_much_are_not_all_held_at_once(site, grader
         tracemalloc.stop()
     assert grader.status().readings == 160_000
     assert peak < 16 * 8_000_000 * 0.75
+
+
+def test_a_page_that_never_ends_does_not_stop_the_pipeline(site, grader):
+    with site.pipeline.right_of_way.taken():
+        assert [grader.publish({"rpm": 994}).accepted for _ in range(3)] == [1, 1, 1]

@@ -18,6 +18,7 @@ from minga.ingest.intake import Intake, Sender, forget_old_receipts, keep_reject
 from minga.ingest.leases import CHORES, Leased, Leases, allow_for_deaf_workers
 from minga.ingest.mailboxes import Mailboxes
 from minga.ingest.messages import Channel, Message, Reply, route
+from minga.ingest.right_of_way import RightOfWay
 from minga.ingest.routing import Feed, Routes
 from minga.ingest.signal_limit import SignalLimit
 from minga.ingest.urgency import LIVE_WAITING, is_urgent
@@ -73,6 +74,7 @@ class Pipeline:
         #: Why nothing can be committed at present.
         self.trouble: str | None = None
         self.tally = Tally()
+        self.right_of_way = RightOfWay()
 
     @property
     def full(self) -> bool:
@@ -222,6 +224,7 @@ class Pipeline:
         time.sleep(RETRY_S)
 
     def _next_batch(self) -> list[Message]:
+        self.right_of_way.give()
         with self._changed:
             self._changed.wait_for(lambda: self._mailboxes.count or self._stopping, SWEEP_MS / 1000)
             self._batch = self._mailboxes.take()
