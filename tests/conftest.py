@@ -34,6 +34,7 @@ def pytest_collection_finish():
 
 def pytest_addoption(parser):
     parser.addoption("--postgresql", action="store_true", help="Keep each test's site in PostgreSQL.")
+    parser.addoption("--long", action="store_true", help="Also run the tests that are marked long.")
 
 
 def pytest_generate_tests(metafunc):
@@ -43,6 +44,8 @@ def pytest_generate_tests(metafunc):
 
 
 def pytest_runtest_setup(item):
+    if item.get_closest_marker("long") and not item.config.option.long:
+        pytest.skip("it runs with --long")
     if item.config.option.postgresql and item.originalname in SQLITE_ONLY:
         pytest.skip("it reaches into SQLite itself")
 

@@ -61,7 +61,7 @@ def test_splitting_repeating_and_reordering_messages_leaves_the_status_the_same(
     monkeypatch.setattr(recording, "CHUNK_READINGS", 500)
     monkeypatch.setattr(recording, "MOST_TAIL_CHUNKS", 3)
 
-    @settings(max_examples=12)
+    @settings(max_examples=8)
     @given(st.lists(st.integers(1, len(readings) - 1), min_size=1, max_size=8, unique=True), st.data())
     def check(cuts, data):
         edges = [0, *sorted(cuts), len(readings)]

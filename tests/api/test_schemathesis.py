@@ -1,6 +1,6 @@
 """Schemathesis, with all of its checks, against an API that has a record of every kind.
 
-A long run, in every phase: FUZZ_EXAMPLES=100 pytest -s tests/api/test_schemathesis.py [--postgresql]
+A long run, in every phase: FUZZ_EXAMPLES=100 pytest --long -s tests/api/test_schemathesis.py [--postgresql]
 """
 
 import os
@@ -93,6 +93,7 @@ def url(site, monkeypatch):
 
 
 @pytest.mark.timeout(0 if LONG else 180)
+@pytest.mark.long
 def test_no_request_breaks_the_api_or_belies_its_description(site, url, tmp_path, monkeypatch):
     # It takes seconds to import, which every other test would pay.
     import schemathesis

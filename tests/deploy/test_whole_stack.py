@@ -7,6 +7,7 @@ import tomllib
 from contextlib import ExitStack
 
 import httpx
+import pytest
 from paho.mqtt import publish
 
 from minga.accounts.sessions import start_session
@@ -45,6 +46,7 @@ def nginx(folder, https_port, mqtts_port, server):
     return Program(command, https_port, folder / "nginx.log")
 
 
+@pytest.mark.long
 def test_a_machine_added_while_all_is_running_reports_over_tls_until_it_is_revoked(site, tmp_path):
     assert make_certificate(tmp_path / "tls", "old.example").returncode == 0
     trusting = ssl.create_default_context(cafile=tmp_path / "tls/ca.pem")

@@ -76,6 +76,7 @@ def test_readings_go_from_agent_to_comparison_and_alert(site, server, replay):
 
 
 @pytest.mark.parametrize("server", ["embedded"], indirect=True)  # test_chaos.py does it on Mosquitto
+@pytest.mark.long
 def test_a_service_killed_in_mid_replay_ends_with_every_reading_exactly_once(site, server, replay, grader):
     count = 60_000
     noise = np.random.default_rng(0).normal(0, 1, count)

@@ -1,10 +1,13 @@
 import time
 
+import pytest
+
 from tests.notifications.receivers import SECRET
 from tests.service import Server, eventually
 from tests.site import as_json, columns
 
 
+@pytest.mark.long
 def test_nothing_is_missed_with_destinations_down_and_the_service_killed(site, webhook, mailbox, tmp_path):
     jammed, broken, imported = (site.add() for _ in range(3))
     site.command("recipient", "add", "tinta", "Taller", "--url", webhook.url)

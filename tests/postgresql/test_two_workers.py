@@ -7,6 +7,7 @@ from contextlib import closing
 from itertools import chain
 
 import numpy as np
+import pytest
 
 from minga.analysis.readings import merge
 from minga.notifications.worker import TICK_S
@@ -48,6 +49,7 @@ def report_a_jam(site, web):
     assert answer.json()["accepted"] == 80
 
 
+@pytest.mark.long
 def test_with_one_worker_killed_under_load_the_totals_are_those_of_an_undisturbed_run(
     site, stack, tmp_path, empty_sqlite
 ):

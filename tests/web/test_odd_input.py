@@ -69,6 +69,7 @@ def asked_for(monkeypatch):
 
 
 @pytest.mark.timeout(180 * EACH)
+@pytest.mark.long
 def test_no_odd_value_breaks_a_page(pages, examples, asked_for):
     admin, chance, answers, broken = pages.visitor(owner=True), random.Random(1), Counter(), []
 
