@@ -23,9 +23,7 @@ from minga.monitoring.recording import record
 from minga.monitoring.status import status_of
 from minga.server import create_app
 from minga.service import Service
-from minga.store.chunks import CHUNK_READINGS
 from minga.store.database import FILE_NAME, Database, parse_url
-from minga.store.derived import load_progress
 from minga.store.schema import metadata
 from tests.service import URL_FILE
 
@@ -111,11 +109,12 @@ class Site:
         with self.database.write() as connection:
             return add_token(connection, coop or self.coop, role, f"{role} token", self.now_ms)
 
-    def api(self, role="admin", coop=None):
+    def api(self, role="admin", coop=None, feed=None):
         """An HTTP client with a token, or with none if `role` is None."""
         self._start()
         headers = {"Authorization": f"Bearer {self.token(role, coop)}"} if role else {}
-        return TestClient(app_for(Service(self.database, self.pipeline, self.clock)), headers=headers)
+        service = Service(self.database, self.pipeline, self.clock, feed=feed)
+        return TestClient(app_for(service), headers=headers)
 
     def command(self, *arguments):
         """The parsed output of a `minga` command with --json. A mistake is raised."""
@@ -152,7 +151,7 @@ class Site:
 
 
 class Rig:
-    """One machine. `send` carries on from where the last call ended, and fills chunks as live data would."""
+    """One machine. `send` carries on from where the last call ended."""
 
     def __init__(self, site, installed, password):
         self.site, self.installed, self.password = site, installed, password
@@ -162,11 +161,7 @@ class Rig:
     def send(self, seconds=None, every=1, **signals):
         readings = columns(self.next_ms, seconds, every, **signals)
         self.next_ms += round(len(readings) * every * 1000)
-        with self.site.database.read() as connection:
-            room = CHUNK_READINGS - load_progress(connection, self.installed.id).tail_readings
-        while len(readings):
-            self.record(readings[:room])
-            readings, room = readings[room:], CHUNK_READINGS
+        self.record(readings)
 
     def wait(self, seconds):
         self.next_ms += round(seconds * 1000)

@@ -29,6 +29,7 @@ class Health:
     readings: int
     rejects: int
     owned: int | None
+    feed_trouble: str | None  # why InfluxDB is not being fed
 
     # Of the whole installation
     outbox_backlog: int | None = None
@@ -53,6 +54,7 @@ def health_of(service: Service) -> Health:
         tally.readings,
         tally.rejects,
         len(service.leases.cooperatives()) if service.leases else None,
+        (service.feed.trouble or service.feed.stall) if service.feed else None,
     )
     try:
         with service.database.read() as connection:
@@ -77,6 +79,7 @@ class _Figures(Collector):
             ("ingest_lag_seconds", "How long the oldest uncommitted message has waited", health.ingest_lag_s),
             ("ingest_queued_messages", "Messages received and not yet committed", health.queued),
             ("owned_cooperatives", "Cooperatives leased to this worker", health.owned),
+            ("feed_waiting", "1 while InfluxDB is not being fed", health.feed_trouble is not None),
             ("outbox_backlog", "Alerts waiting to be sent, for all recipients", health.outbox_backlog),
             ("feed_backlog_seconds", "The longest span of unfed readings", health.feed_backlog_s),
             ("feed_set_aside", "Points that InfluxDB refused for good", health.feed_set_aside),

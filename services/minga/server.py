@@ -169,7 +169,7 @@ def serve(
         for each in reversed(background):
             await asyncio.to_thread(each.stop)
 
-    service = Service(database, pipeline, now_ms, broker_trouble, simulated, threads, leases, archive)
+    service = Service(database, pipeline, now_ms, broker_trouble, simulated, threads, leases, archive, feed)
     app = create_worker_app(service) if only == "ingest" else create_app(service, ports.broker_url)
     app.router.lifespan_context = lifespan
     config = uvicorn.Config(app, log_level="warning", ws="none", timeout_graceful_shutdown=SHUTDOWN_S)

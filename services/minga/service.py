@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from minga.clock import Clock
+from minga.influx.feed import Feed
 from minga.ingest.leases import Leases
 from minga.ingest.pipeline import Pipeline
 from minga.monitoring.history import Archive
@@ -26,6 +27,7 @@ class Service:
     threads: Mapping[str, Running] = field(default_factory=dict)  # besides the pipeline's, by name
     leases: Leases | None = None
     archive: Archive | None = None  # where pruned readings are
+    feed: Feed | None = None
 
     def threads_alive(self) -> dict[str, bool]:
         return {"ingest": self.pipeline.alive} | {name: each.alive for name, each in self.threads.items()}
@@ -34,4 +36,4 @@ class Service:
         """Why this process is not doing its work. Asking writes nothing, so it works with a full disk."""
         stopped = [f"the {name} thread has stopped" for name, up in self.threads_alive().items() if not up]
         others = self.pipeline.trouble, self.leases.trouble if self.leases else None, self.broker_trouble()
-        return stopped + [trouble for trouble in others if trouble]
+        return stopped + [trouble for trouble in (*others, self.feed and self.feed.stall) if trouble]

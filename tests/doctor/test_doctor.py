@@ -36,7 +36,8 @@ def site(tmp_path, empty_sqlite):
 
 @pytest.fixture(autouse=True)
 def working(grader):
-    grader.send(3700, rpm=994)
+    grader.send(3600, rpm=994)
+    grader.send(100, rpm=994)
 
 
 def faults(site, deep=False, **where):

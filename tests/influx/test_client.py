@@ -59,6 +59,8 @@ def test_pruning_cannot_be_turned_on_without_influxdb(site):
         ),
         (422, {"message": "partial write: dropped 1 points outside retention policy of duration 720h0m0s"}),
         (400, {"error": "partial write of line protocol occurred", "data": []}),
+        (400, {"error": "parsing for line protocol failed", "data": {"line_number": 38}}),
+        (422, {"error": "line protocol parse failed: Update to schema would exceed number of columns"}),
         (413, "Request Entity Too Large"),
     ],
 )

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 import pytest
+from sqlalchemy import select, update
 
 from minga.accounts.machines import save_machine
 from minga.accounts.tokens import Caller
@@ -17,6 +18,7 @@ from minga.monitoring.lifecycle import mark_false_alarm
 from minga.monitoring.recording import add_mark, rederive
 from minga.production import booking
 from minga.production.members import Actor
+from minga.store.schema.readings import chunks
 from tests.influx.examples import backlog_of, history, shift
 from tests.influxdb import catch_up
 from tests.service import eventually
@@ -283,3 +285,55 @@ def test_names_stay_text(site, grader, bucket):
         | {"signal:time": 1, "signal:machine": 2, "a-b.c": 3e-7, "select": 1e21}
     ]
     assert backlog_of(site) == (0, 0)
+
+
+@pytest.mark.parametrize("count", [10_800, 14_400, 18_000, 45_000])
+def test_hours_of_readings_that_come_at_once_are_all_fed(site, grader, bucket, count):
+    grader.send(count, rpm=994)
+    bucket.fill(site)
+    assert bucket.ask("SELECT count(rpm) FROM minga_readings")[0]["count"] == count
+    assert backlog_of(site) == (0, 0)
+
+
+def test_a_back_dated_repair_does_not_stop_the_feed(site, grader, bucket):
+    for _ in range(6):
+        grader.send(3600, rpm=994)
+    bucket.fill(site)
+    with site.database.write() as connection:
+        add_mark(connection, grader.installed, Mark(START_MS + 1000, "relearn"))
+    grader.send(60, rpm=994)
+    bucket.fill(site)
+    assert bucket.ask("SELECT count(rpm) FROM minga_readings")[0]["count"] == 6 * 3600 + 60
+    assert backlog_of(site) == (0, 0)
+
+
+def test_a_feed_that_makes_no_progress_shows_in_health_and_the_log(site, grader, bucket, caplog):
+    grader.send(3600, rpm=994)
+    feed = bucket.feed(site)
+    client = site.api(feed=feed)
+    with site.database.write() as connection:
+        sound = connection.scalar(select(chunks.c.data))
+        connection.execute(update(chunks).values(data=b"damaged"))
+    feed.tick()
+    answer = client.get("/healthz")
+    assert answer.status_code == 503
+    assert "the feed to InfluxDB makes no progress on 1 of the machines" in answer.json()["troubles"][0]
+    assert f"{grader.path} is not being fed" in caplog.text
+
+    with site.database.write() as connection:
+        connection.execute(update(chunks).values(data=sound))
+    catch_up(feed)
+    assert client.get("/healthz").json()["feed_trouble"] is None
+    assert bucket.ask("SELECT count(rpm) FROM minga_readings")[0]["count"] == 3600
+
+
+def test_health_says_that_influxdb_is_away_and_stays_green(site, grader, bucket):
+    grader.send(10, rpm=994)
+    feed = Feed(site.database, replace(bucket.target, password="no"), site.clock)
+    client = site.api(feed=feed)
+    feed.start()
+    try:
+        assert "HTTP 401" in eventually(lambda: client.get("/healthz").json()["feed_trouble"])
+        assert client.get("/healthz").status_code == 200
+    finally:
+        feed.stop()

@@ -32,11 +32,6 @@ def a_month_later(site):
     site.now_ms = START_MS + 30 * DAY_MS
 
 
-@pytest.fixture(autouse=True)
-def chunks_of_an_hour(monkeypatch):
-    monkeypatch.setattr("minga.monitoring.recording.LARGEST_CHUNK", 3600)
-
-
 def kept(rig):
     with rig.site.database.read() as connection:
         return sum(map(len, chunks.read(connection, rig.installed.id, chunks.BEFORE_ALL, chunks.AFTER_ALL)))
@@ -52,7 +47,8 @@ def redesign(rig, text):
 def test_only_what_is_sealed_fed_and_old_is_pruned(site, grader, bucket):
     grader.send(3600, temperature_c=20)
     bucket.fill(site)
-    grader.send(3700, temperature_c=21)
+    grader.send(3600, temperature_c=21)
+    grader.send(100, temperature_c=21)
     with pytest.raises(UnavailableError):
         Feed(site.database, replace(bucket.target, password="no"), site.clock, keep_days=1).tick()
     assert kept(grader) == 7300
@@ -80,8 +76,9 @@ def test_a_pruned_machine_stays_equal_to_one_that_keeps_everything(site, bucket)
         with site.database.write() as connection:
             add_mark(connection, rig.installed, Mark(at_ms, "fit", part))
 
-    both(lambda rig: (rig.record(readings[:3700]), rig.record(readings[3900:])))
+    both(lambda rig: rig.record(readings[:3600]))
     both(lambda rig: mark(rig, START_MS + 1_000_000))
+    both(lambda rig: (rig.record(readings[3600:3700]), rig.record(readings[3900:])))
     bucket.fill(site, keep_days=1, owns=lambda: {site.coop.id})
     assert kept(pruned) == kept(whole) - 3600
 
@@ -103,7 +100,8 @@ def test_a_pruned_machine_stays_equal_to_one_that_keeps_everything(site, bucket)
 
 
 def test_readings_from_a_pruned_time_reach_influxdb_and_no_total(site, grader, bucket):
-    grader.send(3700, rpm=994)
+    grader.send(3600, rpm=994)
+    grader.send(100, rpm=994)
     bucket.fill(site, keep_days=1)
     before = grader.status()
     grader.record(columns(START_MS, 3700, rpm=994))
@@ -119,9 +117,10 @@ def test_readings_from_a_pruned_time_reach_influxdb_and_no_total(site, grader, b
 
 
 def test_work_before_the_horizon_is_neither_recorded_nor_voided(site, grader, bucket):
-    grader.send(3700, rpm=994)
+    grader.send(3600, rpm=994)
     with site.database.write() as connection:
         mark_id = add_mark(connection, grader.installed, Mark(START_MS + 60_000, "fit", "belt"))
+    grader.send(100, rpm=994)
     bucket.fill(site, keep_days=1)
     before = grader.status()
     for change, what in (add_mark, Mark(HORIZON_MS - 1, "fit", "belt")), (remove_mark, mark_id):
@@ -136,7 +135,8 @@ def test_work_before_the_horizon_is_neither_recorded_nor_voided(site, grader, bu
 
 def test_an_alert_open_at_the_horizon_ends_when_its_rule_is_turned_off(site, grader, bucket):
     grader.send(3500, current_a=4, rpm=994)
-    grader.send(200, current_a=3, rpm=0)
+    grader.send(100, current_a=3, rpm=0)
+    grader.send(100, current_a=3, rpm=0)
     bucket.fill(site, keep_days=1)
     site.command("rebuild")
     assert [state for rule, _, state in grader.alerts() if rule == "belt-broken"] == ["open"]
@@ -145,7 +145,8 @@ def test_an_alert_open_at_the_horizon_ends_when_its_rule_is_turned_off(site, gra
 
 
 def test_pruned_ranges_are_read_from_influxdb_or_else_from_rollups(site, grader, bucket):
-    grader.send(rpm=np.arange(3700), time=5)
+    grader.send(rpm=np.arange(3600), time=5)
+    grader.send(rpm=np.arange(3600, 3700), time=5)
     bucket.fill(site, keep_days=1)
 
     def series(target):
@@ -184,7 +185,9 @@ def test_after_a_restore_the_feed_carries_on_and_influxdb_keeps_the_lost_reading
 def test_the_service_feeds_prunes_and_reads_back(site, grader, bucket, monkeypatch):
     monkeypatch.setitem(ENVIRONMENT, "MINGA_INFLUX_USER", USER)
     monkeypatch.setitem(ENVIRONMENT, "MINGA_INFLUX_PASSWORD", PASSWORD)
-    grader.record(columns(now_ms() - 3 * DAY_MS, rpm=np.arange(3700)))
+    readings = columns(now_ms() - 3 * DAY_MS, rpm=np.arange(3700))
+    grader.record(readings[:3600])
+    grader.record(readings[3600:])
     with Server(site.folder, arguments=("--influx", bucket.url, "--keep-days", 2)) as server:
         eventually(lambda: kept(grader) == 100)
         answer = server.http.get(
@@ -196,7 +199,8 @@ def test_the_service_feeds_prunes_and_reads_back(site, grader, bucket, monkeypat
 
 
 def test_an_import_says_which_rows_are_from_a_pruned_time(site, grader, bucket, tmp_path):
-    grader.send(3700, rpm=994)
+    grader.send(3600, rpm=994)
+    grader.send(100, rpm=994)
     bucket.fill(site)
     with site.database.write() as connection:
         retention.prune(connection, grader.installed.id, site.now_ms)

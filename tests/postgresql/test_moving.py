@@ -40,7 +40,8 @@ def change(source, statement):
 def test_a_moved_installation_carries_on_where_it_was_and_the_source_is_untouched(source, target):
     fill(Pages(source))
     grader = source.add()
-    grader.send(4000, current_a=4.4, rpm=994)
+    grader.send(3600, current_a=4.4, rpm=994)
+    grader.send(400, current_a=4.4, rpm=994)
     hook = ("recipient", "add", "tinta", "Gone", "--url", "json://127.0.0.1/unused")
     gone = source.command(*hook)["id"]
     source.command("recipient", "remove", "tinta", gone)

@@ -21,7 +21,8 @@ both = pytest.mark.parametrize("site", ["sqlite", "postgresql"], indirect=True)
 @pytest.fixture
 def saved(site, grader, usb):
     """A backup of 3,700 readings, after which 100 more came."""
-    grader.send(3700, rpm=994)
+    grader.send(3600, rpm=994)
+    grader.send(100, rpm=994)
     file = Path(site.command("backup", usb)["file"])
     grader.send(100, rpm=994)
     return file
@@ -61,7 +62,8 @@ def test_a_backup_made_during_ingest_is_of_one_moment(site, grader, usb, tmp_pat
 
 @both
 def test_a_restore_brings_back_every_row_and_sets_the_present_aside(site, grader, usb):
-    grader.send(3700, rpm=994, temperature_c=-0.0)
+    grader.send(3600, rpm=994, temperature_c=-0.0)
+    grader.send(100, rpm=994, temperature_c=-0.0)
     site.command("member", "add", "tinta", "Ñusta")
     site.command("lot", "add", "tinta", "Ñusta", "maíz", "--harvested", "2026-05-20")
     post = Post(site)

@@ -17,7 +17,8 @@ def noisy(grader):
     grader.next_ms = now_ms() - 10 * DAY_MS
     grader.send(rpm=994, noise=np.random.default_rng(0).random(CHUNKS * 3600))
     grader.next_ms = now_ms() - DAY_MS // 2
-    grader.send(3700, rpm=994)
+    grader.send(3600, rpm=994)
+    grader.send(100, rpm=994)
     return grader
 
 
@@ -49,7 +50,8 @@ def test_what_influxdb_lacks_is_kept_until_the_feed_is_given_up(site, noisy):
     with site.database.write() as connection:
         cursors.begin(connection, noisy.installed.id, "http://influx.invalid/minga")
     added_since = site.add()
-    added_since.send(3700, rpm=994)
+    added_since.send(3600, rpm=994)
+    added_since.send(100, rpm=994)
     done = site.command("compact", "--keep-days", 1)
     assert (done["pruned"], done["waiting_for_influx"]) == ([], [noisy.path, added_since.path])
     site.command("influx", "forget")
@@ -58,7 +60,8 @@ def test_what_influxdb_lacks_is_kept_until_the_feed_is_given_up(site, noisy):
 
 
 def test_without_influxdb_readings_from_a_pruned_time_go_at_the_next_pruning(site, grader):
-    grader.send(3700, rpm=994)
+    grader.send(3600, rpm=994)
+    grader.send(100, rpm=994)
     site.command("compact", "--keep-days", 1)
     grader.record(columns(START_MS, 100, rpm=994))
     for arguments, left in ((), {grader.installed.id}), (("--keep-days", 1), set()):

@@ -22,7 +22,8 @@ _V2 = "/api/v2/write"
 # proxy may answer anything with 400. So a refusal is final only when it is worded as one of these.
 _FINAL = re.compile(
     r"(beyond|outside) retention policy|field type conflict|invalid column type|unable to parse"
-    r"|parsing failed|partial write of line protocol|invalid field name|max key length",
+    r"|parsing failed|partial write of line protocol|invalid field name|max key length"
+    r"|parsing for line protocol failed|line protocol parse failed",
     re.IGNORECASE,
 )
 _DROPPED = re.compile(r"dropped[= ](\d+)")

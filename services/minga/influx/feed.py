@@ -13,7 +13,7 @@ from minga.influx.client import LINES_A_REQUEST, Client, Refusal, UnavailableErr
 from minga.influx.parcels import Parcel, Review, pack
 from minga.influx.target import Target
 from minga.store import cursors, retention
-from minga.store.database import Database
+from minga.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Feed:
         self._keep_days = keep_days
         self._client = Client(target)
         self._reviews: dict[int, Review] = {}
-        self._faulty: set[int] = set()
+        self._stalled: dict[int, str] = {}  # the cause, by machine
         self._pruned_ms = 0
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="influx", daemon=True)
@@ -48,6 +48,13 @@ class Feed:
     @property
     def alive(self) -> bool:
         return self._thread.is_alive()
+
+    @property
+    def stall(self) -> str | None:
+        """Why some machines are not being fed though InfluxDB would take them. The log names them."""
+        if not (causes := list(self._stalled.values())):
+            return None
+        return f"the feed to InfluxDB makes no progress on {len(causes)} of the machines: {causes[0]}"
 
     def start(self) -> None:
         self._thread.start()
@@ -101,6 +108,7 @@ class Feed:
             known = cursors.every(connection)
             news = cursors.behind_ms(connection).keys() | retention.with_stragglers(connection)
         self._reviews = {each.id: self._reviews.get(each.id, Review()) for each in machines}
+        self._stalled = {key: cause for key, cause in self._stalled.items() if key in self._reviews}
         target = str(self._target)
         if new := [each for each in machines if each.id not in known or known[each.id].target != target]:
             with self._database.write(_coops(new)) as connection:
@@ -120,14 +128,20 @@ class Feed:
                 cursor = cursors.of(connection, machine.id)
                 if cursor is None or self._stopping.is_set():
                     return None
-                return pack(connection, machine, cursor, self._reviews[machine.id], self._clock())
+                parcel = pack(connection, machine, cursor, self._reviews[machine.id], self._clock())
+                advances = parcel.lines and parcel.fed_ms > cursor.fed_ms
+                if not advances and cursors.is_behind(connection, cursor):
+                    raise RuntimeError("readings are waiting, and none could be read")
         except exc.OperationalError:
             raise
-        except Exception:
-            if machine.id not in self._faulty:
+        except Exception as error:
+            if machine.id not in self._stalled:
                 log.exception("%s is not being fed to InfluxDB, after a fault in Minga", machine.path)
-            self._faulty.add(machine.id)
+            self._stalled[machine.id] = f"{type(error).__name__}: {cause_of(error)}"
             return None
+        if self._stalled.pop(machine.id, None):
+            log.warning("%s is being fed to InfluxDB again", machine.path)
+        return parcel
 
     def _deliver(self, parcels: list[Parcel]) -> bool:
         self._reviews |= {parcel.machine.id: parcel.review for parcel in parcels if not parcel.lines}

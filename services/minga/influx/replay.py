@@ -34,12 +34,15 @@ MOST_READINGS = 3 * CHUNK_READINGS
 def next_after(connection: Connection, machine: Installed, fed_ms: int) -> tuple[Readings, list[Point], bool]:
     """The next stretch of readings after a time, the points that follow from it, and whether it is full."""
     checkpoint_ms, state = chunks.last_sealed(connection, machine.id, fed_ms + 1)
-    pages = []
+    pages, unfed = [], 0
     for page in chunks.read(connection, machine.id, checkpoint_ms + 1, AFTER_ALL):
         pages.append(page)
-        if sum(map(len, pages)) >= MOST_READINGS:
+        unfed += len(page.between(fed_ms + 1, AFTER_ALL))
+        if unfed >= MOST_READINGS:
             break
-    rest = readings = merge(pages)[:MOST_READINGS]
+    # Only unfed readings count towards the limit: a whole chunk may lie between the checkpoint and them.
+    readings = merge(pages)
+    rest = readings = readings[: len(readings) - max(unfed - MOST_READINGS, 0)]
     points: list[Point] = []
     for _, mark in marks.since(connection, machine.id, checkpoint_ms):
         if mark.kind == "fit":
@@ -47,7 +50,7 @@ def next_after(connection: Connection, machine: Installed, fed_ms: int) -> tuple
             apply_mark(machine.setup, state, mark)
             rest = rest.between(mark.at_ms + 1, AFTER_ALL)
     points += _points(machine, state, rest, fed_ms)
-    return readings.between(fed_ms + 1, AFTER_ALL), points, len(readings) == MOST_READINGS
+    return readings.between(fed_ms + 1, AFTER_ALL), points, unfed >= MOST_READINGS
 
 
 def _points(machine: Installed, state: State, readings: Readings, fed_ms: int) -> list[Point]:
