@@ -23,7 +23,7 @@ from tests.edge.devices import floats, iio_device, modbus_rtu
 from tests.edge.stand_ins import MACHINE, Service, block, wait_until
 from tests.mosquitto import Mosquitto, free_port
 
-MOST_MB, MOST_PERCENT = 40, 2
+MAX_MB, MAX_PERCENT = 40, 2
 WEEK_S = 7 * 86_400
 METER = floats({0: 221.5, 2: 0, 4: 0, 6: 4.4, 8: 0, 10: 0, 12: 640, 0x48: 12})
 
@@ -130,10 +130,10 @@ def main() -> int:
     print(f"{'':46}{'peak MB':>8}{'% of a core':>13}{'new readings':>14}")
     for case, result in zip(CASES, results, strict=True):
         print(f"{case.name:46}{result.peak_mb:8.1f}{result.percent:13.2f}{result.readings:14}")
-        over = result.peak_mb >= MOST_MB or result.percent >= MOST_PERCENT
+        over = result.peak_mb >= MAX_MB or result.percent >= MAX_PERCENT
         missed |= result.readings < 0.9 * seconds or (over and not case.fast)
     print(f"A week of backlog took {max(result.spool_mb for result in results):.1f} MB of spool.")
-    print(f"Under {MOST_MB} MB and {MOST_PERCENT} % with four signals: {'MISSED' if missed else 'met'}")
+    print(f"Under {MAX_MB} MB and {MAX_PERCENT} % with four signals: {'MISSED' if missed else 'met'}")
     return int(missed)
 
 

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from minga.grafana.dashboards import generate
 from minga.i18n import LANGUAGES
+from minga.integrations.grafana.dashboards import generate
 
 
 def write_dashboards(root: Path) -> None:

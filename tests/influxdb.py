@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import httpx
 
-from minga.influx.feed import Feed
-from minga.influx.target import Target
+from minga.integrations.influx.feed import InfluxFeed
+from minga.integrations.influx.target import Target
 from tests.servers import Container, Program, free_port, installed, use_docker
 
 IMAGE = "influxdb:1.8.10"
@@ -56,7 +56,7 @@ class Bucket:
         return self.ask(f"SELECT * FROM minga_{measurement} WHERE valid = 1 AND {condition}")
 
     def feed(self, site, **options):
-        return Feed(site.database, self.target, site.clock, **options)
+        return InfluxFeed(site.database, self.target, site.clock, **options)
 
     def fill(self, site, **options):
         """Run a new feed until it has nothing more to send."""

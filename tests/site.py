@@ -11,16 +11,16 @@ import numpy as np
 from fastapi.testclient import TestClient
 from typer.testing import CliRunner
 
-from minga.accounts.cooperatives import add_cooperative
-from minga.accounts.machines import add_machine, get_machine
 from minga.accounts.tokens import add_token
 from minga.analysis.readings import Readings, merge
 from minga.cli.commands import app
+from minga.derivation.recording import record
 from minga.design.loader import ModelSource
+from minga.fleet.cooperatives import add_cooperative
+from minga.fleet.machines import add_machine, get_machine
+from minga.fleet.status import status_of
 from minga.ingest.messages import Message
 from minga.ingest.pipeline import Pipeline
-from minga.monitoring.recording import record
-from minga.monitoring.status import status_of
 from minga.server import create_app
 from minga.service import Service
 from minga.store.database import FILE_NAME, Database, parse_url

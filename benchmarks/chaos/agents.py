@@ -9,8 +9,8 @@ from benchmarks.chaos import counter
 from benchmarks.chaos.dial import Dial
 from benchmarks.chaos.disk import Disk
 from benchmarks.chaos.processes import Child
-from benchmarks.chaos.work import MOST_SHIFTS, Work, write_csv
-from minga_edge.wire import Topics
+from benchmarks.chaos.work import MAX_SHIFTS, Work, write_csv
+from minga_core.wire import Topics
 
 RESTART_S = 0.5
 #: Samples that a SIGKILL may take with it: the second that is not yet on disk, and two for a busy computer.
@@ -56,7 +56,7 @@ class Replayer(Agent):
 
     @property
     def finished(self) -> bool:
-        return self.exit_status == 0 and (self.last_shift or len(self.work.shifts) == MOST_SHIFTS)
+        return self.exit_status == 0 and (self.last_shift or len(self.work.shifts) == MAX_SHIFTS)
 
     def _start(self) -> None:
         if self.finished:

@@ -21,9 +21,9 @@ from benchmarks.chaos.outcome import stored_readings
 from benchmarks.chaos.processes import PATIENCE_S, ROOT, Service, Stuck, kill_broker, wait_for
 from benchmarks.chaos.work import FIRST_MS
 from benchmarks.speed.sending import Publisher, send_all
-from minga.accounts.machines import get_machine
+from minga.fleet.machines import get_machine
 from minga.store.database import Database
-from minga_edge.wire import Topics
+from minga_core.wire import Topics
 from tests.edge.stand_ins import Proxy
 from tests.mosquitto import Mosquitto
 

@@ -12,10 +12,10 @@ from benchmarks.chaos.dial import Dial
 from benchmarks.chaos.disk import Disk
 from benchmarks.chaos.processes import Service, wait_for
 from benchmarks.chaos.work import FAULTS, Work
-from minga.accounts.cooperatives import add_cooperative, get_cooperative
-from minga.accounts.machines import add_machine
 from minga.clock import now_ms
 from minga.design.loader import ModelSource
+from minga.fleet.cooperatives import add_cooperative, get_cooperative
+from minga.fleet.machines import add_machine
 from minga.notifications.delivery import Destination, SecretUrl
 from minga.notifications.recipients import Preferences, add_recipient
 from minga.store.database import Database

@@ -8,11 +8,11 @@ import numpy as np
 from sqlalchemy import Connection, Table
 
 from benchmarks.chaos.agents import Kill
-from minga.accounts.machines import Installed
 from minga.alerts.records import SILENT, Alert, list_alerts
 from minga.analysis.readings import Readings, merge
-from minga.monitoring.status import Status, status_of
-from minga.production.sensing import Detected, detected_batches
+from minga.fleet.machines import Machine
+from minga.fleet.status import MachineStatus, status_of
+from minga.production.sensing import DetectedBatch, detected_batches
 from minga.store import chunks, slices
 from minga.store.schema.readings import doses, runs
 
@@ -26,24 +26,24 @@ class Derived:
     runs: Sequence[object]
     doses: Sequence[object]
     production: Sequence[object]  # minute by minute
-    batches: Sequence[Detected]
+    batches: Sequence[DetectedBatch]
     alerts: Sequence[Alert]
 
 
-def stored_readings(connection: Connection, machine: Installed) -> tuple[Readings, int]:
+def stored_readings(connection: Connection, machine: Machine) -> tuple[Readings, int]:
     """Also how many rows they take, which is more if an instant is stored twice."""
     pages = list(chunks.read(connection, machine.id, 0, chunks.AFTER_ALL))
     return merge(pages), sum(map(len, pages))
 
 
-def derived_from(connection: Connection, machine: Installed, now_ms: int) -> Derived:
+def derived_from(connection: Connection, machine: Machine, now_ms: int) -> Derived:
     def rows(table: Table) -> list[object]:
         query = table.select().where(table.c.machine_id == machine.id).order_by(*table.primary_key)
         return list(connection.execute(query))
 
     status = status_of(connection, machine, now_ms)
     # A frame that was refused for the service's wrong clock counts as rejected, and is accepted later.
-    names = [each.name for each in fields(Status) if each.name not in ("rejected", "parts", "alerts")]
+    names = [each.name for each in fields(MachineStatus) if each.name not in ("rejected", "parts", "alerts")]
     alerts = [alert for alert in list_alerts(connection, [machine.id]) if alert.rule != SILENT]
     return Derived(
         [(name, getattr(status, name)) for name in names],

@@ -12,7 +12,7 @@ from benchmarks.chaos.processes import Stuck, wait_for
 
 #: A fault lands in flowing data if an agent had a frame confirmed within this time before it.
 FLOWING_S = 0.5
-MOST_AT_ONCE = 5
+MAX_AT_ONCE = 5
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def disturb(site: Installation, least: int, seed: int) -> list[Blow]:
 def _rounds(kinds: Sequence[str], chance: Random) -> Iterator[list[str]]:
     left = chance.sample(kinds, len(kinds))
     while left:
-        size = chance.randint(1, MOST_AT_ONCE)
+        size = chance.randint(1, MAX_AT_ONCE)
         yield left[:size]
         del left[:size]
 

@@ -21,11 +21,11 @@ from benchmarks.chaos.installation import Installation
 from benchmarks.chaos.processes import Child, Service, Stuck, wait_for
 from benchmarks.chaos.schedule import Blow, disturb
 from benchmarks.chaos.work import write_csv
-from minga.accounts.machines import Installed, get_machine
 from minga.alerts.records import Alert
 from minga.alerts.wording import put_into_words
 from minga.analysis.readings import merge
 from minga.clock import now_ms
+from minga.fleet.machines import Machine, get_machine
 from minga.notifications.outbox import waiting_counts
 from minga.store.database import Database
 from minga.store.schema.alerts import alert_events, alerts
@@ -158,7 +158,7 @@ def _compare(site: Installation, undisturbed: Path, trial: Trial) -> None:
 
 
 def _untold(
-    connection: Connection, expected: Sequence[tuple[Installed, Alert]], messages: Sequence[str]
+    connection: Connection, expected: Sequence[tuple[Machine, Alert]], messages: Sequence[str]
 ) -> Iterator[str]:
     """A message sums up a kind of fault in one line, so each alert is also looked for in the outbox."""
     lines = "\n".join(messages).splitlines()

@@ -10,7 +10,7 @@ from minga.simulator import Onset, Simulator
 
 FIRST_MS = 1_704_117_600_000  # 2024-01-01, 09:00 in Lima
 SHIFT_S = 1800
-MOST_SHIFTS = 360
+MAX_SHIFTS = 360
 #: Taken in turn, one for each shift. None is a shift with nothing wrong.
 FAULTS = {
     "pea-sheller": ("dose-bias", "stall", None, "dose-scatter", "feeder-failed"),
@@ -26,7 +26,7 @@ class Work:
 
     def __init__(self, model: str, seed: int) -> None:
         onsets = []
-        for day in range(MOST_SHIFTS):
+        for day in range(MAX_SHIFTS):
             if fault := FAULTS[model][day % len(FAULTS[model])]:
                 start_ms = FIRST_MS + day * DAY_MS
                 onsets.append(Onset(fault, start_ms + SHIFT_S * 400, start_ms + SHIFT_S * 1000, develops_s=0))

@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from minga.accounts.cooperatives import add_cooperative
-from minga.accounts.machines import add_machine
 from minga.analysis.readings import Readings, merge
+from minga.derivation.recording import record
 from minga.design.loader import ModelSource, load
-from minga.monitoring.recording import record
-from minga.monitoring.status import status_of
+from minga.fleet.cooperatives import add_cooperative
+from minga.fleet.machines import add_machine
+from minga.fleet.status import status_of
 from minga.simulator import Simulator
 from minga.store.database import Database
 

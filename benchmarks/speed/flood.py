@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.speed.fleet import START_MS, Fleet, models, working
 from benchmarks.speed.report import peak_mb
 from benchmarks.speed.sending import Publisher, frames, singles
-from minga_edge.wire import Topics
+from minga_core.wire import Topics
 from tests.mosquitto import Mosquitto
 from tests.service import Device, Server
 

@@ -7,7 +7,7 @@ import time
 
 import msgspec
 
-from minga_edge import wire
+from minga_core import wire
 
 BATCH = 60
 PATIENCE_S = 600

@@ -13,6 +13,9 @@ from pathlib import Path
 from typing import NoReturn
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from minga_core.exports import ExportError
+from minga_core.tables import TableError, parse_mapping
+from minga_core.wire import MAX_COUNT, Topics
 from minga_edge import __version__
 from minga_edge.commands import CommandError
 from minga_edge.commands.calibrate import calibrate
@@ -21,11 +24,8 @@ from minga_edge.commands.export import export, parse_now
 from minga_edge.commands.init import SENSORS, init
 from minga_edge.commands.run import run
 from minga_edge.config import Broker, Config, ConfigError, Machine, load_machines
-from minga_edge.exports import ExportError
 from minga_edge.replay import Recording, ReplayError, replay
 from minga_edge.spool import SpoolError
-from minga_edge.tables import TableError, parse_mapping
-from minga_edge.wire import MAX_COUNT, Topics
 
 
 class _Parser(argparse.ArgumentParser):

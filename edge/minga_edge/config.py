@@ -1,7 +1,6 @@
 """The agent's settings, and the TOML file that gives them."""
 
 import codecs
-import re
 import ssl
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -9,46 +8,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import unquote
 
+from minga_core.broker import Broker as Broker
+from minga_core.broker import ConfigError as ConfigError
+from minga_core.wire import Topics
 from minga_edge.idling import Idle
 from minga_edge.options import Options
 from minga_edge.sensors import Sensor, Surroundings, open_sensor
-from minga_edge.wire import Topics
 
-_URL = re.compile(
-    r"(mqtts?)://(?:(.*)@)?(\[[0-9a-f:.]+\]|(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)(?::(\d{1,5}))?/?", re.I
-)
 _TOP_KEYS = ("broker", "ca_file", "spool", "spool_limit_mb", "keepalive_s", "trust_clock", "machine")
 _IDLE_KEYS = ("heartbeat_s", "idle_current_a", "idle_power_w", "idle_weight_kg")
 _MACHINE_KEYS = ("id", "username", "password", "sensor", *_IDLE_KEYS)
-
-
-class ConfigError(ValueError):
-    """A setting that the user must change."""
-
-
-@dataclass(frozen=True)
-class Broker:
-    host: str
-    port: int = 1883
-    username: str | None = None  # by default COOP.MACHINE, when there is a password
-    password: str | None = field(default=None, repr=False)
-    tls: bool = False
-    ca_file: Path | None = None
-
-    @classmethod
-    def from_url(cls, url: str) -> "Broker":
-        match = _URL.fullmatch(url.strip())
-        if match is None or not 0 < int(match[4] or 1) < 65536:
-            raise ConfigError("must look like mqtt://HOST:PORT or mqtts://USER:PASSWORD@HOST:PORT")
-        tls = match[1].lower() == "mqtts"
-        username, _, password = (match[2] or "").partition(":")
-        port = int(match[4] or (8883 if tls else 1883))
-        return cls(match[3].strip("[]"), port, unquote(username) or None, unquote(password) or None, tls)
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 @dataclass(frozen=True)

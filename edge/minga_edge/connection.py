@@ -9,8 +9,8 @@ from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
+from minga_core.wire import Status, Topics, encode_status
 from minga_edge.config import Config
-from minga_edge.wire import Status, Topics, encode_status
 
 _WRONG_LOGIN = (0x86, 0x87)  # paho gives MQTT 3.1.1's codes 4 and 5 their MQTT 5 numbers
 _PATIENCE = 4  # keep-alive periods that a broker gets to acknowledge a frame

@@ -5,8 +5,8 @@ from array import array
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from minga_edge.tables import Block
-from minga_edge.wire import MAX_COUNT, MAX_OFFSET_MS, MAX_SIGNALS, Frame
+from minga_core.tables import Block
+from minga_core.wire import MAX_COUNT, MAX_OFFSET_MS, MAX_SIGNALS, Frame
 
 # Small enough to cross a 2G link within a keep-alive period.
 _BODY_BYTES = 64 * 1024

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from minga_edge.signals import base_signal
+from minga_core.signals import base_signal
 
 Rows = dict[int, dict[str, float]]  # values by signal, by time in ms
 

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TypeVar
 
-from minga_edge.signals import base_signal, signal_name
+from minga_core.signals import base_signal, signal_name
 
 Choice = TypeVar("Choice", bound=str)
 

@@ -7,11 +7,11 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from minga_core.signals import signal_name
+from minga_core.times import LATEST_MS
+from minga_core.wire import MAX_OFFSET_MS
 from minga_edge.host import uptime_ms
 from minga_edge.sensors import Sample, Sensor, SensorError
-from minga_edge.signals import signal_name
-from minga_edge.times import LATEST_MS
-from minga_edge.wire import MAX_OFFSET_MS
 
 log = logging.getLogger(__name__)
 

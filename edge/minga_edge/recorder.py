@@ -7,15 +7,15 @@ from array import array
 from collections import deque
 from itertools import islice, takewhile
 
+from minga_core.tables import Block
 from minga_edge.idling import Idle, IdleFilter, Rows
 from minga_edge.polling import Taken
 from minga_edge.spool import Spool, SpoolError
-from minga_edge.tables import Block
 from minga_edge.timekeeper import Timekeeper
 
 log = logging.getLogger(__name__)
 
-_MOST_HELD = 20_000  # readings in memory while the disk cannot be written
+_MAX_HELD = 20_000  # readings in memory while the disk cannot be written
 _BATCH = 2000
 
 
@@ -36,7 +36,7 @@ class Recorder:
 
     def take(self, taken: Taken) -> None:
         self._fresh.append(taken)
-        if len(self._fresh) > _MOST_HELD:
+        if len(self._fresh) > _MAX_HELD:
             self.flush()
 
     def flush(self) -> None:
@@ -48,9 +48,9 @@ class Recorder:
                 self._write()
             except SpoolError as error:
                 if not self._disk_failed:
-                    log.error("%s: %s; holding up to %d readings in memory", self._machine, error, _MOST_HELD)
+                    log.error("%s: %s; holding up to %d readings in memory", self._machine, error, _MAX_HELD)
                 self._disk_failed = True
-                while len(self._unwritten) > _MOST_HELD:
+                while len(self._unwritten) > _MAX_HELD:
                     self._unwritten.popleft()
                     self.lost += 1
                 return

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
 
+from minga_core.tables import Block, DateOrder, DecimalMark, TableError, read_readings
 from minga_edge.config import Config
 from minga_edge.connection import LinkRefused
 from minga_edge.host import Host
 from minga_edge.spool import Spool
-from minga_edge.tables import Block, DateOrder, DecimalMark, TableError, read_readings
 from minga_edge.timekeeper import Timekeeper
 from minga_edge.uplink import Uplink
 

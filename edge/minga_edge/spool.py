@@ -11,11 +11,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from minga_core.tables import Block
+from minga_core.wire import Frame, FrameError, Topics, decode_frame, encode_frame
 from minga_edge import framing
 from minga_edge.spool_file import SpoolError, SpoolFile
-from minga_edge.tables import Block
 from minga_edge.thinning import thin
-from minga_edge.wire import Frame, FrameError, Topics, decode_frame, encode_frame
 
 __all__ = ["Anchor", "Refusal", "Spool", "SpoolError", "SpooledFile", "UndatedBoot", "spool_path"]
 

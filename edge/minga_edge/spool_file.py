@@ -59,7 +59,7 @@ _MISTYPED = [
 
 _DISK_RESERVE = 32 * 2**20  # for SQLite's log, and for the system
 _SLACK = 2**18  # free pages to keep in a file that may not grow
-_LEAST_ROOM = 2**20
+_MIN_ROOM = 2**20
 
 
 class SpoolError(Exception):
@@ -106,7 +106,7 @@ class SpoolFile:
         used = size - page * self.number("PRAGMA freelist_count")
         if used > limit_bytes:
             return True
-        if used <= max(size - _SLACK, _LEAST_ROOM):
+        if used <= max(size - _SLACK, _MIN_ROOM):
             return False
         try:
             return shutil.disk_usage(self.path.parent).free < _DISK_RESERVE

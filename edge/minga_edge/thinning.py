@@ -5,16 +5,16 @@ from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from minga_core.signals import base_signal
+from minga_core.tables import Block
+from minga_core.wire import Frame
 from minga_edge import framing
-from minga_edge.signals import base_signal
-from minga_edge.tables import Block
-from minga_edge.wire import Frame
 
 _EVERY_MS = 20_000
 _CHANGE = 0.1
 _AROUND = 2  # samples kept on each side of a change, so that its edges and plateaus show
 # The signals whose changes are kept, each with the least step that is more than noise.
-_LEAST_STEP = {
+_MIN_STEP = {
     "current_a": 0.2,
     "power_w": 30.0,
     "voltage_v": 5.0,
@@ -44,7 +44,7 @@ def _rows(signal: str, times_ms: Sequence[int], values: Sequence[float]) -> Iter
     if base == "dose_g" or not present:
         yield from present
         return
-    least = _LEAST_STEP.get(base, math.inf)
+    least = _MIN_STEP.get(base, math.inf)
     level = values[present[0]]
     yield from (present[0], present[-1])
     for at in range(1, len(present)):

@@ -6,15 +6,15 @@ from array import array
 from collections import deque
 from collections.abc import Sequence
 
+from minga_core.tables import Block
 from minga_edge.host import Host
 from minga_edge.spool import Anchor, Spool, UndatedBoot
-from minga_edge.tables import Block
 
 log = logging.getLogger(__name__)
 
 EARLIEST_MS = 1_735_689_600_000  # 2025: a clock that shows less has lost the time
 _CLOSE_MS = 2000
-MOST_LEAD_MS = 12 * 3_600_000  # the service refuses what is a day ahead
+MAX_LEAD_MS = 12 * 3_600_000  # the service refuses what is a day ahead
 _CREEP = 100  # a lead is given back by one part in so many of the time that passes
 _BETWEEN_BOOTS_MS = 120_000  # longer than the service holds a value, so a power cut adds no run hours
 
@@ -91,7 +91,7 @@ class Timekeeper:
             return
         boot, shift_ms, latest_ms = self._anchor
         lead_ms = shift_ms - true_ms
-        if lead_ms > MOST_LEAD_MS:
+        if lead_ms > MAX_LEAD_MS:
             self._anchor = Anchor(boot, true_ms, 0)
         elif lead_ms > _CLOSE_MS:
             self._anchor = Anchor(boot, shift_ms - elapsed_ms // _CREEP, latest_ms)
@@ -107,7 +107,7 @@ class Timekeeper:
         if before:
             needed_ms = sum(boot.last_ms - boot.first_ms + 1 for boot in earlier) + 1
             least_ms = before.latest_ms + needed_ms - first_ms
-            if least_ms - true_ms <= MOST_LEAD_MS:
+            if least_ms - true_ms <= MAX_LEAD_MS:
                 shift_ms, floor_ms = max(true_ms, least_ms), before.latest_ms
         shifts_ms = _place(earlier, floor_ms, first_ms + shift_ms)
         if present:

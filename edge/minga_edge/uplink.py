@@ -5,20 +5,20 @@ import random
 import time
 from collections.abc import Sequence
 
+from minga_core.wire import Status, decode_ack
 from minga_edge import __version__
 from minga_edge.config import Config
 from minga_edge.connection import Connection, LinkDown
 from minga_edge.polling import Poller
 from minga_edge.recorder import Recorder
 from minga_edge.spool import Spool, SpoolError
-from minga_edge.timekeeper import MOST_LEAD_MS, Timekeeper
+from minga_edge.timekeeper import MAX_LEAD_MS, Timekeeper
 from minga_edge.window import Window
-from minga_edge.wire import Status, decode_ack
 
 log = logging.getLogger(__name__)
 
 _POLL_S = 0.2
-_LONGEST_PAUSE_S = 30.0
+_MAX_PAUSE_S = 30.0
 _PARTING_S = 2.0
 CLOCK_TOLERANCE_MS = 120_000
 
@@ -56,13 +56,13 @@ class Uplink:
         try:
             self._exchange(self._connection or self._connect())
         except (LinkDown, SpoolError) as error:
-            if self._connection and time.monotonic() - self._connect_at > _LONGEST_PAUSE_S:
+            if self._connection and time.monotonic() - self._connect_at > _MAX_PAUSE_S:
                 self._pause_s = self._config.reconnect_s
             self._drop()
             self.trouble = error
             # Jitter keeps a site's agents from all returning at once after a power cut.
             self._connect_at = time.monotonic() + self._pause_s * random.uniform(0.7, 1.0)
-            self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
+            self._pause_s = min(2 * self._pause_s, _MAX_PAUSE_S)
 
     def close(self) -> None:
         """Give the last readings a moment to be confirmed, then tell the service that this stop is meant."""
@@ -136,7 +136,7 @@ class Uplink:
         self._keeper.hear(ack.time_ms)
         self._compare_clocks(ack.time_ms)
         # A service whose clock is behind refuses what it takes for the future, and accepts it once it is set.
-        horizon_ms = ack.time_ms + MOST_LEAD_MS if ack.time_ms else None
+        horizon_ms = ack.time_ms + MAX_LEAD_MS if ack.time_ms else None
         if horizon_ms and (readings := self._spool.recall(horizon_ms)):
             log.info("%s: the service's clock has caught up with %d refused readings", machine, readings)
         if not ack.seqs and not ack.refused:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-_LONGEST_WAIT_S = 300.0
+_MAX_WAIT_S = 300.0
 _STALE_S = 1.0
 
 
@@ -53,7 +53,7 @@ class Window:
         """Start again from the oldest frame if the wait is over, and double the next wait."""
         if not self.unanswered or now - self._since < self._wait_s:
             return False
-        self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
+        self._wait_s = min(2 * self._wait_s, _MAX_WAIT_S)
         self._rewind()
         return True
 

@@ -12,7 +12,7 @@ from starlette.types import Message, Receive
 
 from minga.errors import InputError, TooLargeError, UnavailableError
 from minga.i18n import N_
-from minga.production.batches import Selection
+from minga.production.batches import BatchFilter
 from minga.production.members import Actor, get_member
 from minga.production.tables import TableName
 from minga.store.database import cause_of
@@ -20,9 +20,9 @@ from minga.store.schema.production import batches
 
 log = logging.getLogger(__name__)
 
-MOST_RECORDS = 20_000  # in one report or spreadsheet of batches or of work
+MAX_RECORDS = 20_000  # in one report or spreadsheet of batches or of work
 FURTHEST_OFFSET = 10_000
-JOBS_AT_ONCE, JOBS_WAITING, LONGEST_WAIT_S = 2, 8, 60
+JOBS_AT_ONCE, JOBS_WAITING, MAX_WAIT_S = 2, 8, 60
 RETRY_LATER = {"Retry-After": "10"}
 
 
@@ -62,11 +62,11 @@ def outages_as_refusals() -> Iterator[None]:
 
 
 def check_records(count: int) -> None:
-    if count > MOST_RECORDS:
-        raise InputError(N_("That is over {most} records. Ask for fewer at once."), most=MOST_RECORDS)
+    if count > MAX_RECORDS:
+        raise InputError(N_("That is over {most} records. Ask for fewer at once."), most=MAX_RECORDS)
 
 
-def check_batches(connection: Connection, actor: Actor, selection: Selection) -> None:
+def check_batches(connection: Connection, actor: Actor, selection: BatchFilter) -> None:
     """Call it before a report or a table, which holds all of its batches at once."""
     c = batches.c
     query = select(func.count()).where(c.coop_id == actor.coop.id)
@@ -80,11 +80,11 @@ def check_batches(connection: Connection, actor: Actor, selection: Selection) ->
     check_records(connection.execute(query).scalar_one())
 
 
-def check_table(connection: Connection, actor: Actor, table: TableName, selection: Selection) -> None:
+def check_table(connection: Connection, actor: Actor, table: TableName, selection: BatchFilter) -> None:
     if table == "batches":
         check_batches(connection, actor, selection)
     elif table in ("season", "machines"):
-        check_batches(connection, actor, Selection(selection.period))
+        check_batches(connection, actor, BatchFilter(selection.period))
 
 
 class Turns:
@@ -96,7 +96,7 @@ class Turns:
 
     @contextmanager
     def take(self) -> Iterator[None]:
-        with _holding(self._admitted, 0), _holding(self._working, LONGEST_WAIT_S):
+        with _holding(self._admitted, 0), _holding(self._working, MAX_WAIT_S):
             yield
 
 

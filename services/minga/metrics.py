@@ -8,15 +8,15 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from sqlalchemy import exc
 
-from minga.influx.standing import backlog
-from minga.ingest.leases import census
+from minga.ingest.cluster.leases import census
+from minga.integrations.influx.status import backlog
 from minga.notifications.outbox import waiting_counts
 from minga.service import Service
 from minga.store.database import cause_of
 
 
 @dataclass
-class Health:
+class ServiceHealth:
     """A figure is None if it does not apply, or if the database could not be read."""
 
     troubles: list[str]
@@ -43,9 +43,9 @@ class Health:
         return not self.troubles
 
 
-def health_of(service: Service) -> Health:
+def health_of(service: Service) -> ServiceHealth:
     pipeline, tally = service.pipeline, service.pipeline.tally
-    health = Health(
+    health = ServiceHealth(
         service.troubles(),
         service.threads_alive(),
         pipeline.lag_ms / 1000,
@@ -69,7 +69,7 @@ def health_of(service: Service) -> Health:
 
 
 class _Figures(Collector):
-    def __init__(self, health: Health) -> None:
+    def __init__(self, health: ServiceHealth) -> None:
         self._health = health
 
     def collect(self) -> Iterator[Metric]:
@@ -100,7 +100,7 @@ class _Figures(Collector):
         yield threads
 
 
-def exposition(health: Health) -> bytes:
+def exposition(health: ServiceHealth) -> bytes:
     """In Prometheus's text format, with the process's CPU time and memory."""
     registry = CollectorRegistry()
     registry.register(_Figures(health))

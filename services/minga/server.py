@@ -14,34 +14,34 @@ import uvicorn
 from fastapi import FastAPI
 from sqlalchemy.exc import OperationalError
 
-from minga.accounts.machines import list_machines
 from minga.api import health
 from minga.api.app import create_api
 from minga.clock import now_ms
 from minga.errors import InputError
+from minga.fleet.machines import list_machines
 from minga.i18n import N_
-from minga.influx.archive import InfluxArchive
-from minga.influx.feed import Feed
-from minga.influx.target import Target
-from minga.ingest.embedded_broker import EmbeddedBroker
-from minga.ingest.leases import CHORES, Leases
-from minga.ingest.outside_broker import OutsideBroker
+from minga.ingest.cluster.leases import CHORES, Leases
+from minga.ingest.cluster.sessions import LeasedSessions
+from minga.ingest.devices.routing import Routes
+from minga.ingest.mqtt.embedded_broker import EmbeddedBroker
+from minga.ingest.mqtt.subscriber import Subscriber
 from minga.ingest.pipeline import Pipeline
-from minga.ingest.routing import Routes
-from minga.ingest.sessions import LeasedSessions
-from minga.mosquitto.keeper import AccessKeeper
+from minga.integrations.influx.archive import InfluxArchive
+from minga.integrations.influx.feed import InfluxFeed
+from minga.integrations.influx.target import Target
+from minga.integrations.mosquitto.keeper import AccessKeeper
 from minga.notifications.worker import Notifier
 from minga.service import Running, Service
 from minga.store.database import Database
 from minga.web.app import add_pages
-from minga_edge.config import Broker
+from minga_core.broker import Broker
 
 log = logging.getLogger(__name__)
 
 SHUTDOWN_S = 5
 
 Part = Literal["web", "ingest"]
-_AnyBroker = EmbeddedBroker | OutsideBroker | LeasedSessions
+_AnyBroker = EmbeddedBroker | Subscriber | LeasedSessions
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _broker(database: Database, ports: Ports, pipeline: Pipeline, leases: Leases
     elif leases:
         broker = LeasedSessions(ports.mqtt, client_id, pipeline, now_ms, leases)
     else:
-        broker = OutsideBroker(ports.mqtt, client_id, pipeline, now_ms)
+        broker = Subscriber(ports.mqtt, client_id, pipeline, now_ms)
     pipeline.send, pipeline.listening = broker.send, lambda: broker.trouble is None
     if leases:
         leases.listening, leases.working = pipeline.listening, lambda: not pipeline.failed
@@ -136,7 +136,7 @@ def serve(
     broker = _broker(database, ports, pipeline, leases) if ingests else None
     notifier = _Notifier(database, leases) if ingests else None
     owns = leases.cooperatives if leases else lambda: None
-    feed = Feed(database, influx, now_ms, owns, keep_days) if influx and ingests else None
+    feed = InfluxFeed(database, influx, now_ms, owns, keep_days) if influx and ingests else None
     archive = InfluxArchive(influx) if influx else None
     # Nobody else gets into a keeper's broker, and it holds each device to its topics.
     pipeline.routes = Routes(shared=isinstance(ports.mqtt, Broker) and not keeper)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from minga.clock import Clock
-from minga.influx.feed import Feed
-from minga.ingest.leases import Leases
+from minga.fleet.history import Archive
+from minga.ingest.cluster.leases import Leases
 from minga.ingest.pipeline import Pipeline
-from minga.monitoring.history import Archive
+from minga.integrations.influx.feed import InfluxFeed
 from minga.store.database import Database
 
 
@@ -27,7 +27,7 @@ class Service:
     threads: Mapping[str, Running] = field(default_factory=dict)  # besides the pipeline's, by name
     leases: Leases | None = None
     archive: Archive | None = None  # where pruned readings are
-    feed: Feed | None = None
+    feed: InfluxFeed | None = None
 
     def threads_alive(self) -> dict[str, bool]:
         return {"ingest": self.pipeline.alive} | {name: each.alive for name, each in self.threads.items()}

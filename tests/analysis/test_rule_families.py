@@ -10,7 +10,7 @@ from minga.alerts.phrases import PHRASES
 from minga.analysis.rules import RULES
 from minga.design.limits import Limits
 from minga.design.loader import builtin_models
-from minga.monitoring.watching import TITLES
+from minga.fleet.coverage import TITLES
 from minga.simulator import faults_of
 
 SEED = 5

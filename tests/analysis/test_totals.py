@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from minga.monitoring.history import runs_of
+from minga.fleet.history import runs_of
 
 nan = float("nan")
 

@@ -142,7 +142,7 @@ def test_a_report_or_a_table_holds_only_so_many_records(site, monkeypatch):
     pages = Pages(site)
     fill(pages)
     api, admin = site.api(), pages.visitor()
-    monkeypatch.setattr(http_limits, "MOST_RECORDS", 0)
+    monkeypatch.setattr(http_limits, "MAX_RECORDS", 0)
     for path in ("report", "members/1/statement", "exports/batches.csv", "exports/season.csv"):
         assert "over 0 records" in api.get(f"/api/v1/{path}").json()["detail"]
         assert api.get(f"/api/v1/{path}?season=2020").status_code == 200
@@ -153,7 +153,7 @@ def test_a_report_or_a_table_holds_only_so_many_records(site, monkeypatch):
 
 def test_reports_take_turns_and_hold_up_nothing_else(site, grader, monkeypatch):
     api = site.api()
-    monkeypatch.setattr(http_limits, "LONGEST_WAIT_S", 0.01)
+    monkeypatch.setattr(http_limits, "MAX_WAIT_S", 0.01)
     with ExitStack() as others:
         for _ in range(2):
             others.enter_context(api.app.state.turns.take())

@@ -40,7 +40,7 @@ def test_runs_doses_alerts_and_parts_are_tables_in_the_cooperatives_time(site):
 
 
 def test_too_many_rows_are_refused_with_the_remedy(site, grader, monkeypatch):
-    monkeypatch.setattr("minga.monitoring.tables.MOST_ROWS", 10)
+    monkeypatch.setattr("minga.fleet.exports.MAX_ROWS", 10)
     grader.send(11, rpm=994)
     answer = site.api().get(f"/api/v1/machines/{grader.path}/exports/readings.xlsx")
     assert (answer.status_code, "shorter period" in answer.text) == (422, True)

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from minga_edge.exports import write_export
+from minga_core.exports import write_export
 from tests.ingest.test_frames import frame
 from tests.site import START_MS, START_S
 

@@ -85,8 +85,10 @@ def misdescribed(case, response):
 
 @pytest.fixture
 def url(site, monkeypatch):
-    # In place of the courier, so that no generated address is ever looked up or sent to.
-    monkeypatch.setattr(delivery, "_run", lambda _errand: delivery.Outcome(service="JSON", longest=500))
+    # In place of the Apprise process, so that no generated address is ever looked up or sent to.
+    monkeypatch.setattr(
+        delivery, "_run", lambda _request: delivery.DeliveryResult(service="JSON", longest=500)
+    )
     monkeypatch.setenv("no_proxy", "*")
     with serving(app_for(Service(site.database, site.pipeline, site.clock))) as address:
         yield address

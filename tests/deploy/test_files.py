@@ -11,7 +11,7 @@ import typer
 import yaml
 
 from minga.cli.commands import app
-from minga.influx.target import parse_target
+from minga.integrations.influx.target import parse_target
 from tests.deploy.files import DEPLOY, ROOT
 from tests.mosquitto import IMAGE
 from tests.servers import find_program

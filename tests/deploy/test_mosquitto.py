@@ -5,10 +5,10 @@ import pytest
 from paho.mqtt import client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
-from minga.accounts import devices
-from minga.accounts.machines import renew_password
 from minga.cli.mosquitto import access_keeper, public_address
 from minga.errors import InputError
+from minga.fleet import devices
+from minga.fleet.machines import renew_password
 from minga.ingest.messages import MAX_PAYLOAD_BYTES
 from minga_edge.config import Broker
 from tests.deploy.broker import SERVICE_PASSWORD, DeployedMosquitto
@@ -174,7 +174,7 @@ def test_a_second_process_leaves_the_files_alone(site, grader, tmp_path):
 
 
 def test_a_folder_that_stops_working_is_reported_until_it_works_again(site, tmp_path, monkeypatch):
-    monkeypatch.setattr("minga.mosquitto.keeper.TICK_S", 0.02)
+    monkeypatch.setattr("minga.integrations.mosquitto.keeper.TICK_S", 0.02)
     keeper = access_keeper(tmp_path / "access", SERVICE, site.database)
     (tmp_path / "access/acl").unlink()
     (tmp_path / "access/acl").mkdir()

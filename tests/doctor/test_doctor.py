@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 from minga.cli.commands import app
 from minga.clock import DAY_MS
 from minga.doctor.examination import Installation, examine
-from minga.influx.client import Refusal
-from minga.influx.refusals import set_aside
-from minga.store import backups, cursors
+from minga.integrations.influx.client import RefusedLine
+from minga.integrations.influx.refusals import set_aside
+from minga.store import backups, influx_cursors
 from minga.store.database import FILE_NAME, parse_url
 from tests.notifications.conftest import Post
 from tests.servers import free_port
@@ -183,10 +183,10 @@ def test_alerts_that_cannot_be_delivered(site, grader):
 
 def test_influxdb_that_is_behind_or_refuses(site, grader):
     with site.database.write() as connection:
-        cursors.begin(connection, grader.installed.id, "http://influx.invalid/minga")
+        influx_cursors.begin(connection, grader.installed.id, "http://influx.invalid/minga")
     assert "lacks 1.0 hours" in only(site, "influx", "warning")
     with site.database.write() as connection:
-        set_aside(connection, grader.installed.id, [Refusal("m x=1 5", "too old")], site.now_ms)
+        set_aside(connection, grader.installed.id, [RefusedLine("m x=1 5", "too old")], site.now_ms)
     assert "minga influx refused" in only(site, "influx", "warning")
 
 

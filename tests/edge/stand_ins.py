@@ -11,8 +11,8 @@ from contextlib import suppress
 
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from minga_edge.tables import Block
-from minga_edge.wire import Ack, Topics, decode_frame, decode_status, encode_ack
+from minga_core.tables import Block
+from minga_core.wire import Ack, Topics, decode_frame, decode_status, encode_ack
 
 MACHINE = "tinta/grader-1"
 TOPICS = Topics(MACHINE)

@@ -9,12 +9,12 @@ from contextlib import contextmanager
 
 import pytest
 
+from minga_core.wire import Ack, encode_ack
 from minga_edge.agent import Agent
 from minga_edge.config import Broker, Config
 from minga_edge.host import uptime_ms
 from minga_edge.sensors import Sample, SensorError
 from minga_edge.spool import Spool
-from minga_edge.wire import Ack, encode_ack
 from tests.edge.stand_ins import MACHINE, TOPICS, Computer, Proxy, Service, wait_until
 from tests.mosquitto import Mosquitto, free_port
 

@@ -3,12 +3,12 @@ import zlib
 
 import pytest
 
+from minga_core.exports import ExportError, is_export, read_export, write_export
+from minga_core.wire import decode_frame
 from minga_edge.cli import main
-from minga_edge.exports import ExportError, is_export, read_export, write_export
 from minga_edge.host import Host
 from minga_edge.spool import Spool
 from minga_edge.timekeeper import Timekeeper
-from minga_edge.wire import decode_frame
 from tests.edge.stand_ins import MACHINE, block, payloads, readings_of
 
 FRAMES = [("tinta/a", b"first"), ("tinta/b", b"second\nframe"), ("tinta/a", b"third")]

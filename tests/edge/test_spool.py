@@ -5,14 +5,14 @@ from types import SimpleNamespace
 
 import pytest
 
+from minga_core.tables import TableError
+from minga_core.wire import Frame, decode_frame, encode_frame
 from minga_edge.idling import Idle
 from minga_edge.polling import Taken
 from minga_edge.recorder import Recorder
 from minga_edge.spool import Spool, SpoolError
-from minga_edge.tables import TableError
 from minga_edge.timekeeper import Timekeeper
 from minga_edge.window import Window
-from minga_edge.wire import Frame, decode_frame, encode_frame
 from tests.edge.stand_ins import MACHINE, Computer, block, payloads, readings
 
 

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from minga_edge.tables import TableError, parse_mapping, read_readings
+from minga_core.tables import TableError, parse_mapping, read_readings
 
 T0 = 1780000000000  # 2026-05-28 20:26:40 UTC
 CLEAN = "time,voltage_v,power_w\n2026-05-28 20:26:40,220.5,1420\n2026-05-28 20:26:41,219,1500.25\n"

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from minga_edge import wire
-from minga_edge.signals import signal_name
-from minga_edge.times import epoch_ms, parse_iso
+from minga_core import wire
+from minga_core.signals import signal_name
+from minga_core.times import epoch_ms, parse_iso
 from tests.edge.stand_ins import readings_of
 
 BODY = struct.pack("<2I2d", 0, 1000, 5.5, 6.0)

@@ -9,9 +9,9 @@ import numpy as np
 
 from minga.analysis.readings import merge
 from minga.store import chunks
+from minga_core.tables import Block
 from minga_edge.host import Host
 from minga_edge.spool import Spool
-from minga_edge.tables import Block
 from tests.edge.stand_ins import Proxy
 from tests.service import Server, eventually, start
 

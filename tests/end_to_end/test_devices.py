@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from minga.ingest.outside_broker import OutsideBroker
+from minga.ingest.mqtt.subscriber import Subscriber
 from minga.ingest.pipeline import Pipeline
 from minga_edge.config import Broker
 from tests.ingest.devices import EXAMPLES, Fed, reasons, values
@@ -119,7 +119,7 @@ class Following:
         site.pipeline = Pipeline(site.database, site.clock)
         self.site, self._broker = (
             site,
-            OutsideBroker(Broker.from_url(url), "minga", site.pipeline, site.clock),
+            Subscriber(Broker.from_url(url), "minga", site.pipeline, site.clock),
         )
 
     def until(self, *steps):

@@ -11,7 +11,7 @@ from benchmarks.chaos.disk import Disk
 from benchmarks.chaos.processes import Service
 from minga.clock import now_ms
 from minga.web.page import SESSION
-from minga_edge.wire import Frame, decode_ack, encode_frame
+from minga_core.wire import Frame, decode_ack, encode_frame
 from tests.service import Device, eventually
 from tests.site import START_MS, as_json, columns
 from tests.web.pages import Pages

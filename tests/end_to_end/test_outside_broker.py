@@ -1,6 +1,6 @@
 import asyncio
 
-from minga.ingest.outside_broker import OutsideBroker
+from minga.ingest.mqtt.subscriber import Subscriber
 from minga_edge.config import Broker
 from tests.deploy.files import make_certificate
 from tests.mosquitto import Mosquitto, free_port
@@ -71,7 +71,7 @@ def test_over_tls_the_brokers_certificate_is_checked(site, grader, tmp_path):
 
     async def trouble_with(ca_file):
         address = Broker("127.0.0.1", port, tls=True, ca_file=ca_file)
-        client = OutsideBroker(address, "minga-test", site.pipeline, site.clock)
+        client = Subscriber(address, "minga-test", site.pipeline, site.clock)
         await client.start()
         await asyncio.to_thread(eventually, lambda: "connecting" not in (client.trouble or ""))
         if client.trouble is None:

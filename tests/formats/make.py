@@ -20,10 +20,10 @@ from minga.accounts import sessions, sign_in, users
 from minga.accounts.tokens import Caller
 from minga.clock import DAY_MS
 from minga.errors import InputError
-from minga.influx.feed import Feed
-from minga.influx.target import Target
+from minga.integrations.influx.feed import InfluxFeed
+from minga.integrations.influx.target import Target
 from minga.maintenance.feeds import add_feed
-from minga.notifications.delivery import Outcome
+from minga.notifications.delivery import DeliveryResult
 from minga.notifications.worker import Notifier
 from minga.production.uploads import add_upload
 from minga.store import backups, compaction, retention
@@ -136,7 +136,7 @@ def people(site, sheller, expected):
     expected["token"] = site.token()
     hook = "--url", "json://127.0.0.1/unused", "--machine", sheller.installed.slug
     site.command("recipient", "add", "tinta", "Simulated", *hook)
-    notifier = Notifier(site.database, site.clock, lambda *_: Outcome())
+    notifier = Notifier(site.database, site.clock, lambda *_: DeliveryResult())
     notifier.tick()
     notifier.wait(30)
 
@@ -146,7 +146,7 @@ def feed_and_prune(site, mill):
         return (400, {"error": "field type conflict"}) if "temperature_c=" in body else (204, "")
 
     with answering(influxdb) as url:
-        catch_up(Feed(site.database, Target(url, "simulated"), site.clock))
+        catch_up(InfluxFeed(site.database, Target(url, "simulated"), site.clock))
     with site.database.write() as connection:
         retention.prune(connection, mill.installed.id, START_MS + PRUNED * 1000)
     mill.record(columns(START_MS + 500, rpm=[1200]))

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from minga.accounts import sessions, sign_in
-from minga.accounts.machines import authenticate_machine, get_machine
 from minga.analysis.readings import merge
+from minga.fleet.machines import authenticate_machine, get_machine
 from minga.store import chunks
 from minga.store.database import FILE_NAME, Database
 from minga.store.restoring import restore

@@ -25,16 +25,16 @@ from minga.design import units
 from minga.design.loader import ModelSource, builtin_models, load, text_of
 from minga.design.report import predict
 from minga.errors import InputError
-from minga.ingest.exports import import_export
-from minga.ingest.files import import_readings
+from minga.ingest.files.exports import import_export
+from minga.ingest.files.tables import import_readings
 from minga.sheets.messages import in_words, translatable
-from minga.sheets.reading import Choices, open_table
+from minga.sheets.reading import ReadOptions, open_table
 from minga.store import codec
+from minga_core.exports import write_export
+from minga_core.signals import signal_name
+from minga_core.tables import Block, read_readings
 from minga_edge.config import ConfigError, load_machines
-from minga_edge.exports import write_export
-from minga_edge.signals import signal_name
 from minga_edge.spool import Anchor, Spool, SpoolError, spool_path
-from minga_edge.tables import Block, read_readings
 from tests.edge.test_tables import SAVED_AS
 from tests.fuzz.messages import BETWEEN, FRAMES, NOW_MS
 from tests.sheets.workbooks import workbook
@@ -95,7 +95,7 @@ def table_import(bench, data):
     bench.reset()
     with suppress(InputError):
         path = _written(bench, "table", data)
-        msgspec.json.encode(import_readings(bench.database, bench.machines[0], path, Choices(), NOW_MS))
+        msgspec.json.encode(import_readings(bench.database, bench.machines[0], path, ReadOptions(), NOW_MS))
     bench.check_status()
 
 

@@ -14,22 +14,22 @@ from functools import partial
 
 import msgspec
 
-from minga.accounts.cooperatives import add_cooperative
-from minga.accounts.devices import list_devices
-from minga.accounts.machines import add_machine
 from minga.design.loader import ModelSource
 from minga.errors import InputError
-from minga.ingest.device_reader import DeviceReader
-from minga.ingest.devices import Wanted, connect_device
-from minga.ingest.field_map import FieldMap, check_spelling, parse_map
+from minga.fleet.cooperatives import add_cooperative
+from minga.fleet.devices import list_devices
+from minga.fleet.machines import add_machine
+from minga.fleet.status import status_of
+from minga.ingest.devices.field_map import FieldMap, check_spelling, parse_map
+from minga.ingest.devices.reader import DeviceReader
+from minga.ingest.devices.setup import DeviceRequest, connect_device
 from minga.ingest.formats import FORMATS, plain
 from minga.ingest.formats.decoded import Envelope, PayloadError
 from minga.ingest.messages import Message
 from minga.ingest.pipeline import Pipeline
-from minga.monitoring.status import status_of
 from minga.store.database import Database
-from minga_edge import wire
-from minga_edge.signals import signal_name
+from minga_core import wire
+from minga_core.signals import signal_name
 from tests.ingest.devices import EXAMPLES
 
 NOW_MS = 1_779_977_700_000
@@ -65,7 +65,7 @@ class Bench:
                 for slug, model in (("grader", "maize-grader"), ("doser", "pea-sheller"))
             ]
             for kind in FORMATS:
-                connect_device(connection, self.machines[0], Wanted(kind, f"{kind}/#"), vetted=True)
+                connect_device(connection, self.machines[0], DeviceRequest(kind, f"{kind}/#"), vetted=True)
             self.devices = {device.format: device for device in list_devices(connection, self.machines[0])}
         self._clean = sqlite3.connect(":memory:")
         with closing(sqlite3.connect(self.database.path)) as file:

@@ -8,15 +8,15 @@ import pytest
 from msgspec.structs import replace
 
 from dashboards.generate import write_dashboards
-from minga.accounts.cooperatives import add_cooperative
-from minga.accounts.machines import add_machine
 from minga.clock import DAY_MS, now_ms
 from minga.demo.history import record_history
 from minga.demo.maintenance import book_maintenance
 from minga.demo.production import book_production
 from minga.demo.story import load_story
 from minga.design.loader import ModelSource, builtin_models, load
-from minga.grafana.dashboards import generate
+from minga.fleet.cooperatives import add_cooperative
+from minga.fleet.machines import add_machine
+from minga.integrations.grafana.dashboards import generate
 from tests.influx.examples import backlog_of
 
 COMMITTED = Path(__file__).parents[2] / "dashboards"

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from minga.analysis.readings import Readings, merge
-from minga.influx.standing import backlog
+from minga.integrations.influx.status import backlog
 from minga.simulator import Simulator
 from tests.site import START_MS
 

@@ -4,9 +4,9 @@ import httpx
 import pytest
 
 from minga.errors import InputError
-from minga.influx.client import Client, UnavailableError
-from minga.influx.feed import Feed
-from minga.influx.target import Target, parse_target
+from minga.integrations.influx.client import Client, InfluxUnavailableError
+from minga.integrations.influx.feed import InfluxFeed
+from minga.integrations.influx.target import Target, parse_target
 from tests.influx.examples import answering
 from tests.servers import Program, find_program, free_port
 from tests.service import eventually
@@ -96,7 +96,7 @@ def test_a_refusal_is_known_by_its_words_and_narrowed_to_its_line(status, said):
 def test_any_other_answer_means_waiting(status, said):
     with (
         answering(lambda *_: (status, said)) as url,
-        pytest.raises(UnavailableError, match=str(status)) as raised,
+        pytest.raises(InfluxUnavailableError, match=str(status)) as raised,
     ):
         Client(Target(url, "minga", token="s3cret")).write(LINES)
     assert "s3cret" not in str(raised.value)
@@ -124,7 +124,7 @@ def test_victoriametrics_takes_the_new_write_route(site, grader, tmp_path):
     )
     grader.send(rpm=[990, 994.5])
     with Program([find_program("victoria-metrics"), *options], port, tmp_path / "vm.log"):
-        Feed(site.database, Target(url, "minga"), site.clock).tick()
+        InfluxFeed(site.database, Target(url, "minga"), site.clock).tick()
         with httpx.Client(base_url=url, trust_env=False) as http:
 
             def exported():

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 from sqlalchemy import select, update
 
-from minga.accounts.machines import save_machine
 from minga.accounts.tokens import Caller
+from minga.alerts.lifecycle import mark_false_alarm
 from minga.analysis.marks import Mark
 from minga.clock import DAY_MS, now_ms
+from minga.derivation.recording import add_mark, rederive
 from minga.design.loader import ModelSource
-from minga.influx.client import Client, UnavailableError
-from minga.influx.feed import Feed
-from minga.monitoring.lifecycle import mark_false_alarm
-from minga.monitoring.recording import add_mark, rederive
+from minga.fleet.machines import save_machine
+from minga.integrations.influx.client import Client, InfluxUnavailableError
+from minga.integrations.influx.feed import InfluxFeed
 from minga.production import booking
 from minga.production.members import Actor
 from minga.store.schema.readings import chunks
@@ -36,7 +36,7 @@ life = { hours = "10 h" }
 
 
 def during_next_write(monkeypatch, happen):
-    """Something happens after InfluxDB has stored a parcel, and before the feed has noted that."""
+    """Something happens after InfluxDB has stored a write, and before the feed has noted that."""
     write = Client.write
 
     def interrupted(*arguments):
@@ -49,8 +49,8 @@ def during_next_write(monkeypatch, happen):
 
 
 def test_influxdb_stopped_during_ingest_ends_with_every_point(site, grader, bucket, monkeypatch, caplog):
-    monkeypatch.setattr("minga.influx.feed.TICK_S", 0.05)
-    monkeypatch.setattr("minga.influx.feed.LONGEST_WAIT_S", 0.1)
+    monkeypatch.setattr("minga.integrations.influx.feed.TICK_S", 0.05)
+    monkeypatch.setattr("minga.integrations.influx.feed.MAX_WAIT_S", 0.1)
     sent = columns(START_MS, rpm=np.arange(4500) / 4)
     feed = bucket.feed(site)
     grader.publish(as_json(sent[:500]))
@@ -188,11 +188,11 @@ def test_a_feed_that_was_overtaken_does_not_move_the_cursor(site, grader, bucket
 
 def test_a_point_that_was_stored_without_our_knowing_is_still_withdrawn(site, grader, bucket, monkeypatch):
     def lose_the_answer():
-        raise UnavailableError("timed out")
+        raise InfluxUnavailableError("timed out")
 
     grader.record(columns(START_MS + 30_000, rpm=[994]))
     during_next_write(monkeypatch, lose_the_answer)
-    with pytest.raises(UnavailableError):
+    with pytest.raises(InfluxUnavailableError):
         bucket.feed(site).tick()
     grader.record(columns(START_MS, rpm=[994]))
     bucket.fill(site)
@@ -243,8 +243,8 @@ def test_a_field_of_another_type_holds_up_only_its_own_points(site, grader, buck
 
 def test_a_wrong_password_keeps_everything_and_is_not_shown(site, grader, bucket):
     grader.send(rpm=[1, 2, 3])
-    with pytest.raises(UnavailableError, match="401") as raised:
-        Feed(site.database, replace(bucket.target, password="not-the-one"), site.clock).tick()
+    with pytest.raises(InfluxUnavailableError, match="401") as raised:
+        InfluxFeed(site.database, replace(bucket.target, password="not-the-one"), site.clock).tick()
     assert "not-the-one" not in str(raised.value)
     assert backlog_of(site) == (2, 0)
 
@@ -329,7 +329,7 @@ def test_a_feed_that_makes_no_progress_shows_in_health_and_the_log(site, grader,
 
 def test_health_says_that_influxdb_is_away_and_stays_green(site, grader, bucket):
     grader.send(10, rpm=994)
-    feed = Feed(site.database, replace(bucket.target, password="no"), site.clock)
+    feed = InfluxFeed(site.database, replace(bucket.target, password="no"), site.clock)
     client = site.api(feed=feed)
     feed.start()
     try:

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from fastapi.testclient import TestClient
 
-from minga.accounts.machines import save_machine
 from minga.analysis.marks import Mark
 from minga.clock import DAY_MS, now_ms
+from minga.derivation.recording import add_mark, rederive, remove_mark
 from minga.design.loader import ModelSource
 from minga.errors import ConflictError
-from minga.influx.archive import InfluxArchive
-from minga.influx.client import UnavailableError
-from minga.influx.feed import Feed
-from minga.monitoring.recording import add_mark, rederive, remove_mark
+from minga.fleet.machines import save_machine
+from minga.integrations.influx.archive import InfluxArchive
+from minga.integrations.influx.client import InfluxUnavailableError
+from minga.integrations.influx.feed import InfluxFeed
 from minga.server import create_app
 from minga.service import Service
 from minga.store import chunks, retention
@@ -49,8 +49,8 @@ def test_only_what_is_sealed_fed_and_old_is_pruned(site, grader, bucket):
     bucket.fill(site)
     grader.send(3600, temperature_c=21)
     grader.send(100, temperature_c=21)
-    with pytest.raises(UnavailableError):
-        Feed(site.database, replace(bucket.target, password="no"), site.clock, keep_days=1).tick()
+    with pytest.raises(InfluxUnavailableError):
+        InfluxFeed(site.database, replace(bucket.target, password="no"), site.clock, keep_days=1).tick()
     assert kept(grader) == 7300
     with site.database.write() as connection:
         retention.prune(connection, grader.installed.id, site.now_ms)

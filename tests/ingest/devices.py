@@ -4,7 +4,7 @@ import json
 from datetime import UTC, datetime, timedelta, timezone
 
 from minga.clock import moment, to_ms
-from minga.monitoring.link import rejects_of
+from minga.fleet.link import rejects_of
 
 
 def values(machine):

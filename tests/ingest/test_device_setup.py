@@ -3,9 +3,9 @@ from itertools import product
 import pytest
 from paho.mqtt.client import topic_matches_sub
 
-from minga.accounts.devices import overlap
 from minga.errors import InputError
-from minga.ingest.routing import Routes
+from minga.fleet.devices import overlap
+from minga.ingest.devices.routing import Routes
 from tests.ingest.devices import Fed
 
 

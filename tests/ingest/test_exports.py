@@ -1,7 +1,7 @@
 import pytest
 
 from minga.errors import InputError
-from minga_edge.exports import write_export
+from minga_core.exports import write_export
 from tests.ingest.test_frames import frame
 from tests.site import START_MS
 

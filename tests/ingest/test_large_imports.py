@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from minga.derivation import recording
 from minga.errors import InputError
-from minga.ingest import files, sorting, storing
-from minga.monitoring import recording
-from minga_edge.exports import write_export
-from minga_edge.wire import Frame, encode_frame
+from minga.ingest.files import sorting, storing, tables
+from minga_core.exports import write_export
+from minga_core.wire import Frame, encode_frame
 from tests.site import START_MS, START_S, columns
 
 FULL = Path("/dev/full")
@@ -103,9 +103,9 @@ def test_a_table_gives_a_machine_no_more_than_256_signals(grader, load):
 def test_an_export_whose_frames_all_have_new_signals_is_cut_to_256_before_it_is_merged(
     site, grader, tmp_path, monkeypatch
 ):
-    widths, merge = [], files.merge
+    widths, merge = [], tables.merge
     monkeypatch.setattr(
-        files,
+        tables,
         "merge",
         lambda parts: widths.append(len({s for p in parts for s in p.columns})) or merge(parts),
     )

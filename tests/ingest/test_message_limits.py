@@ -8,8 +8,8 @@ import pytest
 
 from minga.ingest.formats import FORMATS
 from minga.ingest.formats.decoded import PayloadError
-from minga.ingest.formats.heard import Delivery
 from minga.ingest.formats.lenient import load_json
+from minga.ingest.formats.parsed import DeviceMessage
 from tests.ingest.devices import Fed
 from tests.site import START_MS, START_S
 
@@ -28,7 +28,7 @@ def nested(depth):
 
 
 def heard(kind, payload):
-    return FORMATS[kind].read(Delivery(f"x/{JSON_TOPICS.get(kind)}", payload, START_MS, UTC, {}))
+    return FORMATS[kind].read(DeviceMessage(f"x/{JSON_TOPICS.get(kind)}", payload, START_MS, UTC, {}))
 
 
 @pytest.mark.parametrize("kind", JSON_TOPICS)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from minga.ingest.packets import WRONG_VERSION, Codec, ProtocolError, Publish, Subscribed, Welcome
+from minga.ingest.mqtt.packets import WRONG_VERSION, Codec, ConnAck, ProtocolError, Publish, SubAck
 
 STREAM = b"".join(
     [
@@ -19,8 +19,8 @@ STREAM = b"".join(
     ]
 )
 PACKETS = [
-    Welcome(None),
-    Subscribed(7, [True, False]),
+    ConnAck(None),
+    SubAck(7, [True, False]),
     Publish("a/b", b"hi", 0, False, False),
     Publish("ñu", b"{}", 258, True, False),
     Publish("t", bytes(200), 65535, False, False),
@@ -58,7 +58,7 @@ def test_what_we_send():
 
 
 def test_an_old_brokers_refusal_of_mqtt_5_is_understood():
-    assert Codec(5).read(b"\x20\x02\x00\x01") == [Welcome(WRONG_VERSION)]
+    assert Codec(5).read(b"\x20\x02\x00\x01") == [ConnAck(WRONG_VERSION)]
 
 
 @pytest.mark.parametrize("data", [b"\x15\x03\x03\x00\x02", b"\x30\xff\xff\xff\xff\x01", b"\x30\x01\x00"])
@@ -71,4 +71,4 @@ def test_what_is_not_mqtt_is_refused(data):
 def test_damage_gives_packets_or_one_kind_of_error(at, damage, version):
     with suppress(ProtocolError):
         packets = Codec(version).read(STREAM[:at] + damage + STREAM[at + 1 :])
-        assert all(isinstance(packet, Welcome | Subscribed | Publish) for packet in packets)
+        assert all(isinstance(packet, ConnAck | SubAck | Publish) for packet in packets)

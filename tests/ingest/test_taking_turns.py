@@ -11,7 +11,7 @@ from minga.analysis.engine import advance
 from minga.analysis.state import State
 from minga.ingest.mailboxes import Mailboxes
 from minga.ingest.messages import Message
-from minga_edge import wire
+from minga_core import wire
 from tests.service import eventually
 from tests.site import START_MS, columns
 

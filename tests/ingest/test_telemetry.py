@@ -3,8 +3,8 @@ from datetime import UTC, datetime
 import pytest
 
 from minga.clock import to_ms
+from minga.fleet.link import rejects_of
 from minga.ingest import intake
-from minga.monitoring.link import rejects_of
 from tests.site import START_MS, START_S
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 from playwright.sync_api import expect
 
-from minga.accounts.cooperatives import save_cooperative
+from minga.fleet.cooperatives import save_cooperative
 from minga.web.page import SESSION
 from tests.browser import serving
 from tests.maintenance.workshop import Workshop

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from minga.accounts.trade import save_trade, trade_of
+from minga.production.trade import save_trade, trade_of
 from tests.maintenance.workshop import HOUR_MS
 
 

@@ -2,7 +2,7 @@ from collections import defaultdict
 
 import pytest
 
-from minga.notifications.delivery import Destination, Outcome, SecretUrl
+from minga.notifications.delivery import DeliveryResult, Destination, SecretUrl
 from minga.notifications.recipients import Preferences, add_recipient
 from minga.notifications.worker import Notifier
 from tests.notifications.receivers import Mailbox, Webhook
@@ -21,9 +21,9 @@ class Post:
     def send(self, destination, message):
         self.tries[destination.url] += 1
         if destination.url in self.down:
-            return Outcome("unreachable")
+            return DeliveryResult("unreachable")
         self._inboxes[destination.url].append(f"{message.title}\n{message.body}".strip())
-        return Outcome()
+        return DeliveryResult()
 
     def add(self, name, language="en", longest=3000, coop=None, **choices):
         wants = Preferences(name, language, **{"digest": False, "escalate_after_min": None} | choices)

@@ -1,4 +1,4 @@
-"""Recipients through the API and the CLI, with the real courier. It sends only to our own servers."""
+"""Recipients through the API and the CLI, with the real Apprise. It sends only to our own servers."""
 
 import json
 import logging
@@ -7,7 +7,14 @@ import pytest
 from sqlalchemy import exc, text
 
 from minga.errors import InputError
-from minga.notifications.delivery import Destination, Message, Outcome, SecretUrl, check_destination, deliver
+from minga.notifications.delivery import (
+    DeliveryResult,
+    Destination,
+    Notification,
+    SecretUrl,
+    check_destination,
+    deliver,
+)
 from minga.notifications.limits import is_public
 from minga.notifications.recipients import parse_hours
 from tests.notifications.receivers import SECRET, Webhook
@@ -96,7 +103,7 @@ def test_an_administrator_cannot_add_what_reaches_into_the_server(site, webhook,
 def test_a_name_that_has_come_to_mean_a_private_address_is_refused_when_sending(webhook, mailbox):
     for receiver in (webhook.start(), mailbox.start()):
         url = SecretUrl(receiver.url.replace("127.0.0.1", "localhost"))
-        assert deliver(Destination(url, False, "", 160), Message("a", "b")) == Outcome("private")
+        assert deliver(Destination(url, False, "", 160), Notification("a", "b")) == DeliveryResult("private")
         assert receiver.received == []
 
 

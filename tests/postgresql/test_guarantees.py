@@ -7,9 +7,9 @@ from contextlib import closing
 import pytest
 from sqlalchemy import event, exc, func, insert, select, text, update
 
-from minga.accounts.cooperatives import list_cooperatives
 from minga.cli.terminal import open_database
 from minga.errors import InputError
+from minga.fleet.cooperatives import list_cooperatives
 from minga.ingest.messages import Message
 from minga.store.database import Database, parse_url, revisions
 from minga.store.schema.accounts import installation, machines

@@ -4,9 +4,9 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from minga.ingest.messages import Message
-from minga.notifications.delivery import Outcome
+from minga.notifications.delivery import DeliveryResult
 from minga.notifications.worker import Notifier
-from minga.store import cursors
+from minga.store import influx_cursors
 from tests.service import eventually
 
 
@@ -21,12 +21,12 @@ def test_a_stranger_sees_lag_rejects_and_backlogs_but_no_name(site, grader):
     grader.next_ms = site.now_ms - 80_000
     grader.send(60, current_a=4.4, rpm=994)
     grader.send(20, current_a=36, rpm=0)
-    notifier = Notifier(site.database, site.clock, lambda *_: Outcome("unreachable"))
+    notifier = Notifier(site.database, site.clock, lambda *_: DeliveryResult("unreachable"))
     notifier.tick()
     notifier.wait(30)
     grader.publish(b"{oops")
     with site.database.write() as connection:
-        cursors.begin(connection, grader.installed.id, "an InfluxDB")
+        influx_cursors.begin(connection, grader.installed.id, "an InfluxDB")
 
     with site.database.write():
         site.pipeline.submit(Message(grader.topics.telemetry, b'{"rpm": 0}', site.now_ms - 7000))

@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 from sqlalchemy import exc, select, update
 
-from minga.ingest.leases import CHORES, Census, Leased, Leases, census
+from minga.ingest.cluster.leases import CHORES, Census, LeasedMessage, Leases, census
 from minga.ingest.messages import Message
 from minga.ingest.pipeline import Pipeline
 from minga.store.schema.leases import workers
@@ -76,7 +76,9 @@ def test_a_worker_that_has_lost_its_lease_unawares_cannot_commit(site, grader, w
 
     pipeline, told, passed = Pipeline(database, site.clock, old), [], threading.Event()
     pipeline.send = told.append
-    pipeline.submit(Leased(grader.topics.frame, frame(1, [994] * 9), site.now_ms, told.append, lease=lease))
+    pipeline.submit(
+        LeasedMessage(grader.topics.frame, frame(1, [994] * 9), site.now_ms, told.append, lease=lease)
+    )
     pipeline.submit(Message(grader.topics.telemetry, b'{"rpm": 1}', site.now_ms, lambda _: passed.set()))
     pipeline.start()
     stack.callback(pipeline.stop)

@@ -7,10 +7,10 @@ from contextlib import closing, contextmanager
 import pytest
 
 from minga.clock import now_ms
-from minga.ingest.leases import Leases
-from minga.ingest.outside_broker import OutsideBroker
+from minga.ingest.cluster.leases import Leases
+from minga.ingest.cluster.sessions import LeasedSessions
+from minga.ingest.mqtt.subscriber import Subscriber
 from minga.ingest.pipeline import Pipeline
-from minga.ingest.sessions import LeasedSessions
 from minga.metrics import exposition, health_of
 from minga.service import Service
 from minga_edge.config import Broker
@@ -36,7 +36,7 @@ def running(site, broker, alone=False):
         leases = None if alone else Leases(database)
         pipeline = Pipeline(database, now_ms, leases)
         opening = (Broker.from_url(broker.url), "minga-test", pipeline, now_ms)
-        mqtt = OutsideBroker(*opening) if alone else LeasedSessions(*opening, leases)
+        mqtt = Subscriber(*opening) if alone else LeasedSessions(*opening, leases)
         thread = threading.Thread(target=loop.run_forever)
         thread.start()
         pipeline.start()

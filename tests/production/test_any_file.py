@@ -12,12 +12,12 @@ from minga.errors import InputError
 from minga.i18n import Translator
 from minga.production.batch_import import import_batches
 from minga.production.batch_rows import Defaults
-from minga.production.batches import Selection
+from minga.production.batches import BatchFilter
 from minga.production.member_import import import_members
 from minga.production.members import Actor
 from minga.production.periods import Period
 from minga.production.tables import table_of
-from minga.sheets.reading import Choices
+from minga.sheets.reading import ReadOptions
 
 EXAMPLES = 60
 NUMBERS = ["12", "0", "-0", "-1", "12,5", "1e6", "1e-6", "1e-320", "1e308", "9" * 40]
@@ -71,10 +71,10 @@ def test_any_table_is_imported_or_refused_in_words(site, tmp_path, kind, needed)
             csv.writer(file, delimiter=";").writerows(rows)
         try:
             if kind == "members":
-                result = import_members(site.database, actor.caller, path, Choices())
+                result = import_members(site.database, actor.caller, path, ReadOptions())
             else:
                 defaults = Defaults(machine, date(2026, 5, 20))
-                result = import_batches(site.database, actor, path, Choices(), defaults, site.now_ms)
+                result = import_batches(site.database, actor, path, ReadOptions(), defaults, site.now_ms)
         except InputError as error:
             assert error.text("es") != error.text("en")
         else:
@@ -83,6 +83,6 @@ def test_any_table_is_imported_or_refused_in_words(site, tmp_path, kind, needed)
 
     load()
     with site.database.read() as connection:
-        ever = Selection(Period(date(1971, 1, 1), date(2199, 1, 1)))
+        ever = BatchFilter(Period(date(1971, 1, 1), date(2199, 1, 1)))
         assert len(table_of(connection, actor, kind, ever, Translator("es")).rows) == sum(added) > 0
         table_of(connection, actor, "machines", ever, Translator("es"))

@@ -52,6 +52,6 @@ def test_equal_rows_are_kept_apart_across_commits(api, grader):
 
 
 def test_the_limit_on_rows_does_not_count_the_header(api, monkeypatch):
-    monkeypatch.setattr("minga.production.columns.MOST_ROWS", 2)
+    monkeypatch.setattr("minga.production.columns.MAX_ROWS", 2)
     assert api.load("members", "Socios de Tinta\nNombre\nRosa\nJuan\n")["added"] == 2
     assert "over 2 rows" in api.load("members", "Nombre\nRosa\nJuan\nAna\n", 422)["detail"]

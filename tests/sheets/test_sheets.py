@@ -14,7 +14,7 @@ from openpyxl import load_workbook
 from minga.errors import InputError
 from minga.sheets import Sheet, export, reading
 from minga.sheets.messages import reader_catalogue
-from minga_edge import tables
+from minga_core import tables
 from tests.sheets.workbooks import workbook
 from tests.test_translations import fields
 
@@ -80,7 +80,7 @@ def test_a_workbook_of_several_sheets_asks_which(site, grader, tmp_path):
 
 
 def test_an_oversized_upload_is_refused(site):
-    response = site.api().post("/api/v1/imports/members", content=bytes(reading.LARGEST_UPLOAD_BYTES + 1))
+    response = site.api().post("/api/v1/imports/members", content=bytes(reading.MAX_UPLOAD_BYTES + 1))
     assert "too much to send" in response.json()["detail"]
 
 

@@ -8,7 +8,7 @@ import pytest
 from minga.errors import InputError
 from minga.sheets import xml_parts
 from minga.sheets.reading import open_table
-from minga_edge.tables import TableError
+from minga_core.tables import TableError
 from tests.sheets.workbooks import raw_workbook, workbook
 
 DATED = '<cellStyleXfs><xf numFmtId="9"/></cellStyleXfs><cellXfs><xf/><xf numFmtId="14"/></cellXfs>'
@@ -93,6 +93,6 @@ def test_a_damaged_or_oversized_workbook_is_refused(rows, case):
     "sheet", [ONE * 4000, '<row><c t="s"><v>0</v></c></row>' * 30], ids=["cells", "texts"]
 )
 def test_the_unpacked_size_counts_a_shared_text_each_time_that_it_is_used(rows, monkeypatch, sheet):
-    monkeypatch.setattr(xml_parts, "LARGEST_UNPACKED_BYTES", 100_000)
+    monkeypatch.setattr(xml_parts, "MAX_UNPACKED_BYTES", 100_000)
     with pytest.raises(InputError, match="too large once unpacked"):
         rows(raw_workbook(sheet, f"<si><t>{'a' * 4000}</t></si>"))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from minga.clock import DAY_MS, now_ms
-from minga.store import chunks, cursors, retention, space, sqlite
+from minga.store import chunks, influx_cursors, retention, space, sqlite
 from tests.service import eventually
 from tests.site import START_MS, as_json, columns
 
@@ -48,7 +48,7 @@ def test_pruning_gives_the_space_back_and_changes_no_total(site, noisy, rewritte
 
 def test_what_influxdb_lacks_is_kept_until_the_feed_is_given_up(site, noisy):
     with site.database.write() as connection:
-        cursors.begin(connection, noisy.installed.id, "http://influx.invalid/minga")
+        influx_cursors.begin(connection, noisy.installed.id, "http://influx.invalid/minga")
     added_since = site.add()
     added_since.send(3600, rpm=994)
     added_since.send(100, rpm=994)

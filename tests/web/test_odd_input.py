@@ -63,8 +63,10 @@ def asked_for(monkeypatch):
     """The names of the fields that routes read."""
     names, raw = {}, Form.raw
     monkeypatch.setattr(Form, "raw", lambda form, name, *rest: raw(form, names.setdefault(name, name), *rest))
-    # In place of the courier, so that no address is ever looked up or sent to.
-    monkeypatch.setattr(delivery, "_run", lambda _errand: delivery.Outcome(service="JSON", longest=500))
+    # In place of the Apprise process, so that no address is ever looked up or sent to.
+    monkeypatch.setattr(
+        delivery, "_run", lambda _request: delivery.DeliveryResult(service="JSON", longest=500)
+    )
     return names
 
 

@@ -5,10 +5,10 @@ A new area needs two things here: its records in `fill`, and each new path param
 
 from dataclasses import dataclass, replace
 
-from minga.accounts.cooperatives import save_cooperative
-from minga.accounts.machines import save_machine
 from minga.accounts.tokens import add_token, list_tokens
-from minga.ingest.devices import Wanted, connect_device
+from minga.fleet.cooperatives import save_cooperative
+from minga.fleet.machines import save_machine
+from minga.ingest.devices.setup import DeviceRequest, connect_device
 from minga.notifications.delivery import Destination, SecretUrl
 from minga.notifications.recipients import Preferences, add_recipient
 from minga.web.access import Access
@@ -66,7 +66,9 @@ def fill(pages):
         save_cooperative(connection, replace(site.coop, name=MARK, language="es"))
         save_machine(connection, replace(sheller.installed, name=MARK))
         add_token(connection, site.coop, "operator", MARK, site.now_ms)
-        plug = connect_device(connection, sheller.installed, Wanted("tasmota", f"tele/{MARK}/#"), vetted=True)
+        plug = connect_device(
+            connection, sheller.installed, DeviceRequest("tasmota", f"tele/{MARK}/#"), vetted=True
+        )
         token = list_tokens(connection, site.coop)[0]
         nowhere = Destination(SecretUrl("nowhere"), False, "Telegram", 160)  # no message can leave for it
         recipient = add_recipient(connection, site.coop, Preferences(MARK, "es"), nowhere, site.now_ms)

@@ -13,8 +13,8 @@ from minga_edge.sensors.hx711 import Hx711
 from minga_edge.sensors.weighing import KG_PER, median
 
 _SAMPLES = 20
-_LEAST_COUNTS = 1000
-_LEAST_TIMES_NOISE = 50
+_MIN_COUNTS = 1000
+_MIN_TIMES_NOISE = 50
 
 
 class _Level(NamedTuple):
@@ -67,9 +67,9 @@ def _measure(cell: Hx711) -> _Level:
 
 def _span(empty: _Level, loaded: _Level, kg: float) -> float:
     change = loaded.counts - empty.counts
-    if abs(change) < _LEAST_COUNTS:
+    if abs(change) < _MIN_COUNTS:
         raise CommandError("the reading hardly changed, so nothing was saved; check the cell's four wires")
-    if abs(change) < _LEAST_TIMES_NOISE * max(empty.noise, loaded.noise):
+    if abs(change) < _MIN_TIMES_NOISE * max(empty.noise, loaded.noise):
         raise CommandError("the reading is unsteady, so nothing was saved; let it settle, or use more weight")
     return change / kg
 

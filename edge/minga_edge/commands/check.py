@@ -7,17 +7,17 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from minga_core.signals import base_signal
+from minga_core.wire import Status, decode_ack
 from minga_edge import __version__
 from minga_edge.commands import CommandError
 from minga_edge.config import Config, Machine
 from minga_edge.connection import Connection, LinkDown
 from minga_edge.host import Host
 from minga_edge.polling import Poller, Polling, Taken
-from minga_edge.signals import base_signal
 from minga_edge.spool import Spool, SpoolError, spool_path
 from minga_edge.timekeeper import is_kept
 from minga_edge.uplink import CLOCK_TOLERANCE_MS
-from minga_edge.wire import Status, decode_ack
 
 _ANSWER_S = 8.0
 

@@ -7,13 +7,13 @@ from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 
+from minga_core.exports import SUFFIX, write_export
+from minga_core.times import LATEST_MS
 from minga_edge.commands import CommandError, ask
 from minga_edge.config import Config
-from minga_edge.exports import SUFFIX, write_export
 from minga_edge.host import Host
 from minga_edge.spool import Spool, spool_path
 from minga_edge.timekeeper import EARLIEST_MS, Timekeeper
-from minga_edge.times import LATEST_MS
 
 _EXAMPLE = "2026-05-28T14:05-05:00"
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from minga_core.wire import Topics
 from minga_edge.commands import CommandError, ask
 from minga_edge.config import Broker
-from minga_edge.wire import Topics
 
 
 def _meter(profile: str, remark: str) -> str:

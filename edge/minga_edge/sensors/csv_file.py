@@ -3,10 +3,10 @@
 import logging
 from collections.abc import Generator, Iterator, Mapping
 
+from minga_core.tables import Block, DateOrder, DecimalMark, TableError, read_readings
 from minga_edge.host import uptime_ms
 from minga_edge.options import Options
 from minga_edge.sensors.base import Sample, SensorError, Surroundings
-from minga_edge.tables import Block, DateOrder, DecimalMark, TableError, read_readings
 
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
 _MARKS: tuple[DecimalMark, ...] = (",", ".")

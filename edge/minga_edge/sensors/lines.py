@@ -4,11 +4,11 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 
+from minga_core.signals import KNOWN, base_signal, fold, signal_name
 from minga_edge.options import Options
 from minga_edge.sensors.base import Sample, SensorError, Surroundings
 from minga_edge.sensors.serial_port import PORT_KEYS, LineReader, Port
 from minga_edge.sensors.weighing import Doses, median
-from minga_edge.signals import KNOWN, base_signal, fold, signal_name
 
 # One pattern serves both forms. A JSON parser would refuse a whole line for Arduino's bare nan or ovf.
 _PAIR = re.compile(
@@ -20,7 +20,7 @@ _PAIR = re.compile(
 )
 _LATEST = ("cycles", "energy_wh", "dose_target_g")
 _NOT_SIGNALS = ("time", "timestamp", "millis")
-_MOST_SIGNALS = 32
+_MAX_SIGNALS = 32
 
 
 class Lines:
@@ -42,7 +42,7 @@ class Lines:
                 values = dict(self._values(line))
                 doses += self._doses_in(values)
                 for signal, value in values.items():
-                    if signal != "dose_g" and (signal in series or len(series) < _MOST_SIGNALS):
+                    if signal != "dose_g" and (signal in series or len(series) < _MAX_SIGNALS):
                         series.setdefault(signal, []).append(value)
             self._reader.expect(bool(series or doses))
         except SensorError:

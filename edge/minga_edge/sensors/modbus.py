@@ -11,11 +11,11 @@ from pathlib import Path
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
 
+from minga_core.signals import base_signal, signal_name
 from minga_edge.options import Options
 from minga_edge.sensors.base import Sample, SensorError, Surroundings
 from minga_edge.sensors.registers import Profile, profile_of
 from minga_edge.sensors.serial_port import PORT_KEYS, Port
-from minga_edge.signals import base_signal, signal_name
 
 Client = ModbusSerialClient | ModbusTcpClient
 

@@ -10,13 +10,13 @@ from time import monotonic
 
 from gpiozero import BadPinFactory, GPIOZeroError, InputDevice
 
+from minga_core.signals import base_signal
 from minga_edge.options import Options
 from minga_edge.sensors.base import Sample, SensorError, Surroundings
-from minga_edge.signals import base_signal
 
 _LATE = 1.5  # a pulse this many periods late shows that the shaft has slowed
 _STOPPED = 4.0
-_LEAST_STOP_S = 0.5
+_MIN_STOP_S = 0.5
 _RIPPLE_TURNS = 3
 
 
@@ -114,10 +114,10 @@ class Pulse:
         # Whole turns, so that unevenly placed magnets do not show.
         latest_s = gaps_s[-min(turns * self._per_turn, _whole_turns(len(gaps_s), self._per_turn)) :]
         longest_s = max(gaps_s[-self._per_turn :])
-        if waited_s > max(_STOPPED * longest_s, _LEAST_STOP_S):
+        if waited_s > max(_STOPPED * longest_s, _MIN_STOP_S):
             return {self._signal: 0}
         # Edges are delivered a little late, which must not look like slowing.
-        slowed = waited_s > max(_LATE * longest_s, _LEAST_STOP_S)
+        slowed = waited_s > max(_LATE * longest_s, _MIN_STOP_S)
         gap_s = waited_s if slowed else sum(latest_s) / len(latest_s)
         values = {self._signal: round(60 / (gap_s * self._per_turn), 1)}
         if self._ripple and not slowed and len(gaps_s) >= _RIPPLE_TURNS * self._per_turn:

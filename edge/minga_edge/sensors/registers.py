@@ -4,13 +4,13 @@ import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from minga_core.signals import base_signal, signal_name
 from minga_edge.options import Options
 from minga_edge.sensors.base import SensorError
-from minga_edge.signals import base_signal, signal_name
 
 _FORMATS = {"u16": ">H", "i16": ">h", "u32": ">I", "i32": ">i", "f32": ">f"}
 _ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")  # the bytes as they are sent, A being the most significant
-_MOST_WORDS = 40
+_MAX_WORDS = 40
 # No machine of this size gives more, and words in the wrong order usually do.
 _GREATEST = {"voltage_v": 1000, "current_a": 2000, "power_w": 1e6, "rpm": 60_000, "frequency_hz": 1000}
 
@@ -61,7 +61,7 @@ class Profile:
         spans: list[range] = []
         for register in sorted(self.registers, key=lambda register: register.address):
             last = spans[-1] if spans else None
-            if last and register.address <= last.stop + self.gap and register.end - last.start <= _MOST_WORDS:
+            if last and register.address <= last.stop + self.gap and register.end - last.start <= _MAX_WORDS:
                 spans[-1] = range(last.start, max(register.end, last.stop))
             else:
                 spans.append(range(register.address, register.end))

@@ -21,7 +21,7 @@ else:
 
 PORT_KEYS = ("port", "baud", "framing")
 
-_LONGEST_LINE = 1024
+_MAX_LINE_LENGTH = 1024
 _SETTLE_S = 0.1
 _REASONS = {
     errno.ENOENT: "does not exist; plug it in, and look for its name in /dev/serial/by-id/",
@@ -138,10 +138,10 @@ class LineReader:
         *ended, self._pending = re.split(rb"[\r\n]", self._pending + data)
         if ended and self._is_partial:
             ended, self._is_partial = ended[1:], False
-        if len(self._pending) > _LONGEST_LINE:
+        if len(self._pending) > _MAX_LINE_LENGTH:
             self._pending, self._is_partial = b"", True
         texts = (
-            raw.decode(errors="replace").strip("\x02\x03 \t") for raw in ended if len(raw) <= _LONGEST_LINE
+            raw.decode(errors="replace").strip("\x02\x03 \t") for raw in ended if len(raw) <= _MAX_LINE_LENGTH
         )
         # One byte of line noise may have replaced a digit, so it spoils its whole line.
         return [text for text in texts if text and "\ufffd" not in text and text.expandtabs().isprintable()]

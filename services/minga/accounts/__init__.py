@@ -1,1 +1,1 @@
-"""Who may do what: cooperatives, their machines' credentials, and API tokens."""
+"""Who may do what: users, their sessions, and API tokens."""

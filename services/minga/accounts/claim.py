@@ -10,10 +10,10 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import list_cooperatives
 from minga.accounts.passwords import readable_secret
 from minga.accounts.users import User, add_user, any_user, get_user, set_role
 from minga.errors import ConflictError, InputError
+from minga.fleet.cooperatives import list_cooperatives
 from minga.i18n import N_
 
 CODE_FILE = "setup-code.txt"

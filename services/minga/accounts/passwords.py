@@ -10,7 +10,7 @@ from argon2.exceptions import VerificationError
 from minga.errors import InputError
 from minga.i18n import N_
 
-SHORTEST, LONGEST = 8, 256
+MIN, MAX_LENGTH = 8, 256
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
 # One of the settings that OWASP rates as equal, chosen for its small memory.
 _ARGON2 = PasswordHasher(time_cost=4, memory_cost=9 * 1024, parallelism=1)
@@ -24,9 +24,9 @@ def readable_secret() -> str:
 
 
 def check_length(password: str) -> None:
-    if not SHORTEST <= len(password.strip()) <= LONGEST:
+    if not MIN <= len(password.strip()) <= MAX_LENGTH:
         raise InputError(
-            N_("A password needs from {least} to {most} characters."), least=SHORTEST, most=LONGEST
+            N_("A password needs from {least} to {most} characters."), least=MIN, most=MAX_LENGTH
         )
 
 

@@ -5,10 +5,10 @@ from typing import Literal
 
 from sqlalchemy import Connection, delete, insert, select
 
-from minga.accounts.cooperatives import Cooperative
 from minga.accounts.tokens import digest
 from minga.accounts.users import User, add_user, find_user, set_role
 from minga.clock import DAY_MS
+from minga.fleet.cooperatives import Cooperative
 from minga.store.schema.users import sessions, users
 
 LIFE_MS = 90 * DAY_MS

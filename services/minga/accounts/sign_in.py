@@ -14,8 +14,8 @@ from minga.store.schema.users import sign_in_attempts, users
 
 WINDOW_MS = 15 * 60_000
 # The first limit is the tightest, so that one stranger's guesses do not lock a user out everywhere.
-MOST_FOR_USER_AT_ADDRESS = 5
-MOST_FOR_USER = MOST_FOR_ADDRESS = 30
+MAX_FOR_USER_AT_ADDRESS = 5
+MAX_FOR_USER = MOST_FOR_ADDRESS = 30
 
 
 def check_password(database: Database, username: str, password: str, address: str, now_ms: int) -> User:
@@ -43,8 +43,8 @@ def _count_attempt(connection: Connection, name_digest: str, address: str, now_m
     connection.execute(delete(sign_in_attempts).where(c.at_ms <= now_ms - WINDOW_MS))
     same_user, same_address = c.username_digest == name_digest, c.address == address
     for alike, most in (
-        (same_user & same_address, MOST_FOR_USER_AT_ADDRESS),
-        (same_user, MOST_FOR_USER),
+        (same_user & same_address, MAX_FOR_USER_AT_ADDRESS),
+        (same_user, MAX_FOR_USER),
         (same_address, MOST_FOR_ADDRESS),
     ):
         oldest = select(c.at_ms).where(alike).order_by(c.at_ms.desc()).offset(most - 1).limit(1)

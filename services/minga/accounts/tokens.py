@@ -7,9 +7,9 @@ from typing import Literal, get_args
 
 from sqlalchemy import Connection, insert, select, update
 
-from minga.accounts import cooperatives as coops
-from minga.accounts.cooperatives import Cooperative
 from minga.errors import ForbiddenError, InputError, NotFoundError
+from minga.fleet import cooperatives as coops
+from minga.fleet.cooperatives import Cooperative
 from minga.i18n import N_
 from minga.store.schema.accounts import cooperatives, tokens
 

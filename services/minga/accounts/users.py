@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
-from minga.accounts import cooperatives as coops
-from minga.accounts.cooperatives import Cooperative
 from minga.accounts.passwords import hash_password
 from minga.accounts.tokens import ROLES, Role
 from minga.errors import ConflictError, InputError, NotFoundError
+from minga.fleet import cooperatives as coops
+from minga.fleet.cooperatives import Cooperative
 from minga.i18n import N_
 from minga.store.schema.accounts import cooperatives
 from minga.store.schema.users import memberships, sessions, users

@@ -1,1 +1,1 @@
-"""Alerts: their rows, their words, and the one that only a clock can raise."""
+"""Alerts: their records, what people do about them, and their words."""

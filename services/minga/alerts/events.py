@@ -27,7 +27,7 @@ EventKind = Literal[
 
 
 @dataclass(frozen=True)
-class Event:
+class AlertEvent:
     """`actor` is None for Minga itself. One with no time is dated when the service first sees it."""
 
     kind: EventKind
@@ -38,19 +38,21 @@ class Event:
     until_ms: int | None = None
 
 
-def add_event(connection: Connection, alert_id: int, event: Event) -> None:
+def add_event(connection: Connection, alert_id: int, event: AlertEvent) -> None:
     add_events(connection, {alert_id: event})
 
 
-def add_events(connection: Connection, by_alert: Mapping[int, Event]) -> None:
+def add_events(connection: Connection, by_alert: Mapping[int, AlertEvent]) -> None:
     connection.execute(insert(alert_events), [{"alert_id": key, **vars(e)} for key, e in by_alert.items()])
 
 
-def events_of(connection: Connection, alert_id: int) -> list[Event]:
+def events_of(connection: Connection, alert_id: int) -> list[AlertEvent]:
     """In the order in which they were recorded."""
     c = alert_events.c
     query = select(c.kind, func.coalesce(c.at_ms, c.routed_ms), c.actor, c.note, c.person, c.until_ms)
-    return [Event(*row) for row in connection.execute(query.where(c.alert_id == alert_id).order_by(c.id))]
+    return [
+        AlertEvent(*row) for row in connection.execute(query.where(c.alert_id == alert_id).order_by(c.id))
+    ]
 
 
 def hand_over(connection: Connection, from_id: int, to_id: int) -> None:

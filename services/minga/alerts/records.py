@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 from sqlalchemy import ColumnElement, Connection, insert, select, union_all, update
 
-from minga.alerts.events import Event, add_event, events_of, hand_over
+from minga.alerts.events import AlertEvent, add_event, events_of, hand_over
 from minga.analysis.rules import RULES
 from minga.analysis.state import Finding, Severity
 from minga.clock import DAY_MS
@@ -135,7 +135,7 @@ def _explains(cause: Alert, alert: Alert) -> bool:
     return its_sensor or cause.rule in _CAUSES.get(alert.rule, ())
 
 
-def change_alert(connection: Connection, alert: Alert, event: Event | None, **values: object) -> None:
+def change_alert(connection: Connection, alert: Alert, event: AlertEvent | None, **values: object) -> None:
     if values:
         connection.execute(update(alerts).where(alerts.c.id == alert.id).values(**values))
     if event:
@@ -146,9 +146,9 @@ def add_alert(connection: Connection, machine_id: int, finding: Finding) -> int:
     dismissed_ms = finding.opened_ms if _repeats_a_false_alarm(connection, machine_id, finding) else None
     added = insert(alerts).values(machine_id=machine_id, dismissed_ms=dismissed_ms, **_values(finding))
     alert_id = int(connection.execute(added.returning(alerts.c.id)).scalar_one())
-    add_event(connection, alert_id, Event("opened", finding.opened_ms))
+    add_event(connection, alert_id, AlertEvent("opened", finding.opened_ms))
     if dismissed_ms is not None:
-        add_event(connection, alert_id, Event("false-alarm", dismissed_ms))
+        add_event(connection, alert_id, AlertEvent("false-alarm", dismissed_ms))
     return alert_id
 
 
@@ -193,19 +193,21 @@ def reconcile(connection: Connection, machine_id: int, findings: Iterable[Findin
 
 def _revise(connection: Connection, alert: Alert, finding: Finding) -> None:
     if any(getattr(alert, name) != value for name, value in _values(finding).items()):
-        change_alert(connection, alert, Event("reinstated") if alert.withdrawn else None, **_values(finding))
+        change_alert(
+            connection, alert, AlertEvent("reinstated") if alert.withdrawn else None, **_values(finding)
+        )
     if finding.severity == "critical" != alert.severity:
         if any(event.kind == "worsened" for event in events_of(connection, alert.id)):
             return
         # What people decided about a warning does not hold for an emergency.
         decided = ["acknowledged_ms", "acknowledged_by", "snoozed_until_ms"]
         decided += ["dismissed_ms", "closed_by"] if alert.false_alarm else []
-        change_alert(connection, alert, Event("worsened"), **dict.fromkeys(decided))
+        change_alert(connection, alert, AlertEvent("worsened"), **dict.fromkeys(decided))
 
 
 def _withdraw(connection: Connection, alert: Alert, others: dict[int, Finding]) -> None:
     ended_ms = alert.resolved_ms or alert.opened_ms
-    change_alert(connection, alert, Event("withdrawn"), withdrawn=True, resolved_ms=ended_ms)
+    change_alert(connection, alert, AlertEvent("withdrawn"), withdrawn=True, resolved_ms=ended_ms)
     for other_id, other in others.items():
         if other.opened_ms <= ended_ms and alert.opened_ms <= (other.resolved_ms or AFTER_ALL):
             hand_over(connection, alert.id, other_id)

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
-from minga.accounts.machines import Installed
 from minga.alerts.records import SILENT, add_alert
 from minga.analysis.state import Finding, State
+from minga.fleet.machines import Machine
 from minga.store.schema.alerts import alerts
 from minga.store.schema.readings import links
-from minga_edge.wire import Status
+from minga_core.wire import Status
 
 LIVE_MS = 300_000  # a reading no older than this on arrival is live
 
@@ -47,7 +47,7 @@ def _save(connection: Connection, machine_id: int, **values: object) -> None:
 
 
 def heard(
-    connection: Connection, machine: Installed, state: State, now_ms: int, newest_ms: int | None = None
+    connection: Connection, machine: Machine, state: State, now_ms: int, newest_ms: int | None = None
 ) -> None:
     """Readings up to `newest_ms` have arrived, and analysis has reached `state`."""
     limits = machine.setup.rules.silent
@@ -60,7 +60,7 @@ def heard(
     _save(connection, machine.id, heard_ms=now_ms, expected_ms=expected_ms)
 
 
-def agent_reported(connection: Connection, machine: Installed, status: Status, now_ms: int) -> None:
+def agent_reported(connection: Connection, machine: Machine, status: Status, now_ms: int) -> None:
     values: dict[str, object] = {"agent_ms": now_ms, "online": status.online}
     if status.online or status.clean:  # a last will was written at connection, so its figures are stale
         values |= {"backlog": status.backlog, "version": status.version}

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from minga.accounts.machines import Installed
 from minga.alerts.phrases import PHRASES
 from minga.alerts.records import Alert
-from minga.design.machine import MOTOR, Auxiliary, Machine, Motor, Part
+from minga.design.machine import MOTOR, Auxiliary, Design, Motor, Part
+from minga.fleet.machines import Machine
 from minga.i18n import N_, Language, Translator
 
 
@@ -19,7 +19,7 @@ class Wording:
     spare: str | None
 
 
-def part_name(design: Machine, part_id: str, language: Language) -> str:
+def part_name(design: Design, part_id: str, language: Language) -> str:
     named: dict[str, Motor | Part | Auxiliary] = {
         MOTOR: design.motor,
         **design.bearings,
@@ -33,7 +33,7 @@ def part_name(design: Machine, part_id: str, language: Language) -> str:
     return Translator(language).gettext(generic[part_id]) if part_id in generic else part_id
 
 
-def put_into_words(alert: Alert, machine: Installed, language: Language) -> Wording:
+def put_into_words(alert: Alert, machine: Machine, language: Language) -> Wording:
     reader, design = Translator(language), machine.design
     phrase = PHRASES.get((alert.rule, alert.variant)) or PHRASES[alert.rule, ""]
     measured, expected = alert.measured, alert.expected

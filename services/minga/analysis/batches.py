@@ -9,7 +9,7 @@ import numpy as np
 
 from minga.analysis.drive import Drive
 from minga.analysis.flows import INFEED, Flows
-from minga.analysis.platform import Weighed, weigh
+from minga.analysis.platform import PlatformLoad, weigh
 from minga.analysis.readings import Floats, Readings
 from minga.analysis.setup import Setup
 from minga.analysis.state import Batching, Slice, State
@@ -18,7 +18,7 @@ from minga.analysis.totals import Totals
 
 SLICE_MS = 60_000
 LOAD_WAITS_MS = 1_800_000  # a load weighed longer than this before the motor starts is not the batch's
-LEAST_LOAD_KG = 1.0
+MIN_LOAD_KG = 1.0
 _ENERGY = ""  # no amount has this id
 
 
@@ -37,9 +37,9 @@ def find_slices(
         return []
     scale, by_loads = records.scale, records.detect == "loads"
     signal = scale.signal or ("weight_kg" if by_loads else INFEED)
-    loads: list[Weighed] = []
+    loads: list[PlatformLoad] = []
     if signal in readings.columns:
-        least_kg = scale.least_kg or (LEAST_LOAD_KG if by_loads else 0.1 * (setup.process.batch_kg or 10))
+        least_kg = scale.least_kg or (MIN_LOAD_KG if by_loads else 0.1 * (setup.process.batch_kg or 10))
         loads = weigh(scale, least_kg, setup.max_gap_ms, batching.weighing, *readings.samples(signal))
     weighed = (records.with_role(scale.weighs) or records.with_role("product"))[0]
     if by_loads:

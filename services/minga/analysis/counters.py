@@ -11,7 +11,7 @@ STEP_BACK = 0.9  # a drop that keeps this share of the level is a stale saved va
 
 
 @dataclass(frozen=True)
-class Plausible:
+class CounterLimits:
     """The most that a counter can gain between two samples, and where it wraps."""
 
     at_once: float
@@ -19,7 +19,7 @@ class Plausible:
     modulus: float | None
 
 
-def count(counter: Counter, times: Ints, levels: Floats, plausible: Plausible) -> Floats:
+def count(counter: Counter, times: Ints, levels: Floats, plausible: CounterLimits) -> Floats:
     """Advance the counter, and return its true total at each sample."""
     if not len(times):
         return levels
@@ -45,7 +45,7 @@ def count(counter: Counter, times: Ints, levels: Floats, plausible: Plausible) -
     return totals[changes_so_far]
 
 
-def _change(counter: Counter, old: float, new: float, at_ms: int, plausible: Plausible) -> None:
+def _change(counter: Counter, old: float, new: float, at_ms: int, plausible: CounterLimits) -> None:
     if counter.before is not None and _was_glitch(counter.before, old, new):
         counter.total -= counter.booked
         counter.resets -= old < counter.before * STEP_BACK and counter.booked == old

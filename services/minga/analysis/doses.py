@@ -9,7 +9,7 @@ from msgspec import Struct
 from numpy.lib.stride_tricks import sliding_window_view
 
 from minga.analysis.readings import Floats, Ints, Readings
-from minga.analysis.scales import Load, find_loads, without_spikes
+from minga.analysis.scales import ScaleLoad, find_loads, without_spikes
 from minga.analysis.state import Dosing, SetPoint
 from minga.design import dosing as physics
 from minga.design.machine import Doser
@@ -19,7 +19,7 @@ SPIKE = 0.3  # share of the set point by which a lone sample must stand out to b
 SETTLED_G = 2.0
 SAME_DOSE_MS = 10_000
 RECENT = 50  # doses kept for the R 61 and R 87 checks
-MEAN_OF, SCATTER_OF, LEAST_FOR_SCATTER = 10, 30, 15
+MEAN_OF, SCATTER_OF, MIN_FOR_SCATTER = 10, 30, 15
 EWMA_WEIGHT = 0.04
 SET_POINTS_KEPT = 32
 
@@ -31,7 +31,7 @@ class Dose(Struct, frozen=True):
 
 
 @dataclass(frozen=True)
-class Stretch:
+class DoseSeries:
     """Consecutive doses at one set point, each with the statistics of those that led up to it."""
 
     target_g: float
@@ -43,19 +43,19 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class Dosed:
+class FoundDoses:
     """What a batch of readings showed of the doser."""
 
     doses: list[Dose]
-    stretches: list[Stretch]
-    dumps: list[Load]  # in grams
+    stretches: list[DoseSeries]
+    dumps: list[ScaleLoad]  # in grams
     targets: tuple[float, Ints, Floats]  # the set point: before these readings, and when and how it was set
     totals_g: list[float]  # all that has been dosed: before these doses, then after each
 
 
-def find_doses(doser: Doser | None, state: Dosing, readings: Readings) -> Dosed:
+def find_doses(doser: Doser | None, state: Dosing, readings: Readings) -> FoundDoses:
     if doser is None:
-        return Dosed([], [], [], (np.nan, readings.times[:0], np.empty(0)), [0.0])
+        return FoundDoses([], [], [], (np.nan, readings.times[:0], np.empty(0)), [0.0])
     set_times, set_values = readings.samples("dose_target_g")
     set_times, set_values = set_times[set_values >= 1], np.round(set_values[set_values >= 1], 1)
     targets = np.concatenate(([state.target_g or doser.target_g], set_values))
@@ -81,10 +81,10 @@ def find_doses(doser: Doser | None, state: Dosing, readings: Readings) -> Dosed:
     doses = [Dose(*dose) for dose in zip(times.tolist(), grams.tolist(), set_points.tolist(), strict=True)]
     totals_g = list(accumulate(grams.tolist(), initial=state.total_g))
     state.total_g = totals_g[-1]
-    return Dosed(doses, stretches, dumps, (float(targets[0]), set_times, set_values), totals_g)
+    return FoundDoses(doses, stretches, dumps, (float(targets[0]), set_times, set_values), totals_g)
 
 
-def _one_source(state: Dosing, dumps: list[Load], times: Ints, grams: Floats) -> tuple[Ints, Floats]:
+def _one_source(state: Dosing, dumps: list[ScaleLoad], times: Ints, grams: Floats) -> tuple[Ints, Floats]:
     """Doses come from the weight only until the doser reports one itself, so that none counts twice."""
     times, grams = times[grams > 0], grams[grams > 0]
     if state.reported_since_ms is not None:
@@ -102,7 +102,7 @@ def _one_source(state: Dosing, dumps: list[Load], times: Ints, grams: Floats) ->
     return np.concatenate((np.array(list(weighed), np.int64), times)), np.array([*weighed.values(), *grams])
 
 
-def _add(doser: Doser, state: Dosing, target_g: float, times: Ints, grams: Floats) -> Stretch:
+def _add(doser: Doser, state: Dosing, target_g: float, times: Ints, grams: Floats) -> DoseSeries:
     point = state.set_points.pop(key_of(target_g), None) or SetPoint()
     state.set_points[key_of(target_g)] = point
     if len(state.set_points) > SET_POINTS_KEPT:
@@ -115,7 +115,7 @@ def _add(doser: Doser, state: Dosing, target_g: float, times: Ints, grams: Float
     steps = np.minimum(np.abs(np.diff(latest, axis=1)), 0.3 * target_g)
     known = np.count_nonzero(~np.isnan(steps), axis=1)
     scatter_g = np.sqrt(np.nansum(steps**2, axis=1) / (2 * np.maximum(known, 1)))
-    scatter_g[known < LEAST_FOR_SCATTER - 1] = np.nan
+    scatter_g[known < MIN_FOR_SCATTER - 1] = np.nan
     mean_g = np.clip(latest[:, -MEAN_OF:], 0.7 * target_g, 1.3 * target_g).mean(axis=1)
 
     ewma_g = []
@@ -130,7 +130,7 @@ def _add(doser: Doser, state: Dosing, target_g: float, times: Ints, grams: Float
     state.count += len(grams)
     point.within += physics.within_tolerance(grams, target_g, doser.tolerance)
     point.recent_g = [*point.recent_g, *grams.tolist()][-RECENT:]
-    return Stretch(target_g, times, grams, np.round(mean_g, 6), np.round(scatter_g, 6), np.array(ewma_g))
+    return DoseSeries(target_g, times, grams, np.round(mean_g, 6), np.round(scatter_g, 6), np.array(ewma_g))
 
 
 def key_of(target_g: float) -> str:

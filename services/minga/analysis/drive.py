@@ -17,7 +17,7 @@ STOPPED = 0.15  # share of the slowest working speed under which a shaft is not 
 STOPPED_RPM = 10.0  # the same for a design that states no speed
 IMPOSSIBLE = 3.0  # times the design speed: a sensor's mistake
 WEAK_LOAD = 0.5  # under this load, current is mostly magnetising and says nothing about torque
-MOST_LOAD = 2.5  # an induction motor's breakdown torque
+MAX_LOAD = 2.5  # an induction motor's breakdown torque
 
 
 def first_known(*choices: Floats) -> Floats:
@@ -132,8 +132,8 @@ class Drive:
     def _load_ratio(self, by_power: Floats, by_current: Floats) -> Floats:
         setup = self._setup
         ratio = first_known(
-            np.minimum(by_power, MOST_LOAD) / setup.machine.motor.working_load,
-            np.clip(by_current, WEAK_LOAD, MOST_LOAD) / max(WEAK_LOAD, setup.working_load_by_current),
+            np.minimum(by_power, MAX_LOAD) / setup.machine.motor.working_load,
+            np.clip(by_current, WEAK_LOAD, MAX_LOAD) / max(WEAK_LOAD, setup.working_load_by_current),
         )
         return np.where(self.settled & ~np.isnan(ratio), ratio, 1.0)
 

@@ -19,7 +19,7 @@ from minga.analysis.windows import close_windows
 
 
 @dataclass
-class Outcome:
+class AnalysisResult:
     """The runs that ended, the doses made, and the findings that opened, worsened or resolved."""
 
     runs: list[Run] = field(default_factory=list)
@@ -28,10 +28,10 @@ class Outcome:
     slices: list[Slice] = field(default_factory=list)
 
 
-def advance(setup: Setup, state: State, readings: Readings) -> Outcome:
+def advance(setup: Setup, state: State, readings: Readings) -> AnalysisResult:
     """Bring `state` up to the end of `readings`, which are merged and all later than `state.until_ms`."""
     if not len(readings):
-        return Outcome()
+        return AnalysisResult()
     if state.first_ms is None:
         state.first_ms = int(readings.times[0])
 
@@ -57,4 +57,4 @@ def advance(setup: Setup, state: State, readings: Readings) -> Outcome:
     timeline.hold(state)
     state.readings += len(readings)
     state.last_ms = int(readings.times[-1])
-    return Outcome(runs, dosed.doses, findings.changed, slices)
+    return AnalysisResult(runs, dosed.doses, findings.changed, slices)

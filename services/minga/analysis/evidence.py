@@ -8,9 +8,9 @@ import numpy as np
 
 from minga.analysis import baselines
 from minga.analysis.baselines import Normal
-from minga.analysis.doses import Dosed, Stretch, key_of
+from minga.analysis.doses import DoseSeries, FoundDoses, key_of
 from minga.analysis.drive import Drive, first_known
-from minga.analysis.findings import Check, Verdict
+from minga.analysis.findings import Check, CheckFields
 from minga.analysis.flows import Flows
 from minga.analysis.pace import Pace, find_pace
 from minga.analysis.readings import Floats, Ints, Mask, base_signal
@@ -54,7 +54,7 @@ class Evidence:
     drive: Drive
     windows: Windows
     runs: list[Run]  # those that ended
-    dosed: Dosed
+    dosed: FoundDoses
     flows: Flows
     wear: Wear[Floats]
 
@@ -90,18 +90,18 @@ class Evidence:
             slow | strained | (np.abs(self.windows["supply"] - 1) > self.setup.rules.supply_voltage.tolerance)
         )
 
-    def on_samples(self, signal: str, **check: Unpack[Verdict]) -> Check:
+    def on_samples(self, signal: str, **check: Unpack[CheckFields]) -> Check:
         """A check of each new sample of a signal."""
         fresh, since = self.timeline.fresh(signal)
         return Check(times=self.timeline.times, weights=since, known=fresh, signals=(signal,), **check)
 
-    def on_windows(self, **check: Unpack[Verdict]) -> Check:
+    def on_windows(self, **check: Unpack[CheckFields]) -> Check:
         """A check of each window in which what it measures is known."""
         known = ~np.isnan(check["measured"] + check["expected"])
         return Check(times=self.windows.times, weights=self.windows.weights, known=known, **check)
 
     @staticmethod
-    def on_events(times: Ints, **check: Unpack[Verdict]) -> Check:
+    def on_events(times: Ints, **check: Unpack[CheckFields]) -> Check:
         """A check of doses, loads or runs, whose delays count events."""
         known = ~np.isnan(check["measured"] + check["expected"])
         return Check(times=times, weights=np.ones(len(times), np.int64), known=known, **check)
@@ -122,7 +122,7 @@ class Evidence:
         return Normal(centre, spread)
 
     @cached_property
-    def dose_normals(self) -> list[tuple[Stretch, Normal]]:
+    def dose_normals(self) -> list[tuple[DoseSeries, Normal]]:
         """Learn the dose's baseline, one for each set point."""
         rules, normals = self.setup.rules, []
         for doses in self.dosed.stretches:

@@ -13,7 +13,7 @@ from minga.analysis.state import Finding, Latch, Severity, State
 # stay away that many times longer before it counts as over.
 RELAPSE_MS = 86_400_000
 SLOWER_TO_CLEAR = 6
-MOST_RELAPSES = 2
+MAX_RELAPSES = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ class Check:
         return replace(self, known=self.known & points)
 
 
-class Verdict(TypedDict):
+class CheckFields(TypedDict):
     """A Check, less the points that it was made at."""
 
     part: str
@@ -134,7 +134,7 @@ class Findings:
                 if key in self._relapses:
                     resolved_ms, count = self._relapses[key]
                     soon = latch.finding.opened_ms - resolved_ms < RELAPSE_MS
-                    self._relapses[key] = resolved_ms, min(count + 1, MOST_RELAPSES) if soon else 0
+                    self._relapses[key] = resolved_ms, min(count + 1, MAX_RELAPSES) if soon else 0
             _, count = self._relapses.get(key, (0, 0))
             clears = points[good_for >= check.clear * SLOWER_TO_CLEAR**count]
             worse, at = _next(worsens, at), _next(clears, at)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from minga.analysis import memory
-from minga.analysis.doses import Dosed
+from minga.analysis.doses import FoundDoses
 from minga.analysis.readings import Floats, Ints, Readings
-from minga.analysis.scales import Load, Weights, find_loads
+from minga.analysis.scales import ScaleLoad, ScaleSamples, find_loads
 from minga.analysis.setup import Setup
 from minga.analysis.state import State
 from minga.analysis.timeline import Timeline
@@ -17,14 +17,14 @@ INFEED = "weight_kg.in"
 DOSER = "doser"
 EMPTY = 0.15  # of the usual flow
 STABLE_KG = 0.2
-LEAST_JUMP_KG = 0.5
+MIN_JUMP_KG = 0.5
 
 
 @dataclass(frozen=True)
 class Flows:
     """The loads weighed in, what each collecting scale gained in each row, and totals as of each row."""
 
-    loads: list[Load]
+    loads: list[ScaleLoad]
     gains_kg: dict[str, Floats]
     rates_kg_h: dict[str, Floats]  # by scale, or DOSER
     loaded_kg: Floats
@@ -39,7 +39,7 @@ def collecting_scales(setup: Setup) -> list[str]:
 
 
 def find_flows(
-    setup: Setup, state: State, readings: Readings, timeline: Timeline, dosed: Dosed, totals: Totals
+    setup: Setup, state: State, readings: Readings, timeline: Timeline, dosed: FoundDoses, totals: Totals
 ) -> Flows:
     loads = _loads(setup, state, readings)
     loaded = np.cumsum([state.loaded_kg, *(load.peak - load.residue for load in loads)])
@@ -61,7 +61,7 @@ def find_flows(
     return Flows(loads, gains_kg, rates_kg_h, loaded_kg, collected_kg, doses, dosed_kg)
 
 
-def _dosing_rate(state: State, timeline: Timeline, dosed: Dosed, times: Ints, totals: Totals) -> Floats:
+def _dosing_rate(state: State, timeline: Timeline, dosed: FoundDoses, times: Ints, totals: Totals) -> Floats:
     """The last dose over the running time that it took, or over the time since then once that is longer."""
     made_ms = totals.run_ms[timeline.row_of(times)].astype(np.float64)
     grams = np.array([dose.grams for dose in dosed.doses])
@@ -73,7 +73,7 @@ def _dosing_rate(state: State, timeline: Timeline, dosed: Dosed, times: Ints, to
     return memory.held(state, "last dose", timeline, times, grams) * 3600 / np.maximum(longer_ms, 1000)
 
 
-def _loads(setup: Setup, state: State, readings: Readings) -> list[Load]:
+def _loads(setup: Setup, state: State, readings: Readings) -> list[ScaleLoad]:
     """A load is the greatest stable weight between two stable empty ones, less the empty one."""
     times, values = readings.samples(INFEED)
     if not len(times):
@@ -81,7 +81,7 @@ def _loads(setup: Setup, state: State, readings: Readings) -> list[Load]:
     before = state.held[INFEED][1] if INFEED in state.held else np.nan
     stable = np.abs(values - np.concatenate(([before], values[:-1]))) <= STABLE_KG
     full = np.full(np.count_nonzero(stable), 0.25 * (setup.process.batch_kg or 10))
-    return find_loads(state.infeed, Weights(times, values, times)[stable], full, STABLE_KG, np.inf)
+    return find_loads(state.infeed, ScaleSamples(times, values, times)[stable], full, STABLE_KG, np.inf)
 
 
 def _gains(
@@ -100,9 +100,9 @@ def _gains(
         process = setup.process
         # A batch machine discharges in a small part of its cycle.
         pace = 30 if process.max_batch_time_s else 4
-        limit = LEAST_JUMP_KG + pace * (process.throughput_kg_h or 1000) * elapsed_ms / HOUR_MS
+        limit = MIN_JUMP_KG + pace * (process.throughput_kg_h or 1000) * elapsed_ms / HOUR_MS
         step = values - previous
-        emptied = (step < -LEAST_JUMP_KG) & (values < previous / 2)
+        emptied = (step < -MIN_JUMP_KG) & (values < previous / 2)
         believed = (np.abs(step) <= limit) & ~emptied & (elapsed_ms <= setup.max_gap_ms)
         gains[timeline.times.searchsorted(times)] = step * believed
         rates = np.where(believed & (elapsed_ms > 0), step * HOUR_MS / np.maximum(elapsed_ms, 1), np.nan)

@@ -30,7 +30,7 @@ class Mark(Struct, frozen=True):
     used_hours: float = 0.0
 
 
-class Retired(Struct, frozen=True):
+class RetiredPart(Struct, frozen=True):
     """What a part had done when it was taken out."""
 
     fitted_ms: int
@@ -39,7 +39,7 @@ class Retired(Struct, frozen=True):
     life_used: float
 
 
-def apply_mark(setup: Setup, state: State, mark: Mark) -> tuple[list[Finding], Retired | None]:
+def apply_mark(setup: Setup, state: State, mark: Mark) -> tuple[list[Finding], RetiredPart | None]:
     """Returns the findings that it resolved and, if a part was changed, the old one's record."""
     findings, retired = Findings(state), None
     usage = Usage(mark.at_ms, state.run_ms, state.cycles, state.kg)
@@ -66,12 +66,12 @@ def apply_mark(setup: Setup, state: State, mark: Mark) -> tuple[list[Finding], R
     return findings.changed, retired
 
 
-def _retire(setup: Setup, state: State, part: PartLife, at_ms: int) -> Retired | None:
+def _retire(setup: Setup, state: State, part: PartLife, at_ms: int) -> RetiredPart | None:
     if state.first_ms is None and part.id not in state.fitted:
         return None
     since = fitted(state, part)
     revolutions = state.revolutions.get(part.shaft or "", 0) - since.revolutions
-    return Retired(
+    return RetiredPart(
         fitted_ms=since.at_ms,
         run_hours=(state.run_ms - since.run_ms) / HOUR_MS,
         count=round(revolutions * part.count_per_rev) if part.shaft else None,

@@ -15,7 +15,7 @@ TARE_MS = 900_000  # what lies this long under later loads is a tray, not a load
 
 
 @dataclass(frozen=True)
-class Weighed:
+class PlatformLoad:
     """`doubtful` when it vanished in a silence: the scale may have restarted and taken it as its zero."""
 
     placed_ms: int
@@ -26,7 +26,7 @@ class Weighed:
 
 def weigh(
     scale: Platform, least_kg: float, max_gap_ms: int, state: Weighing, times: Ints, values: Floats
-) -> list[Weighed]:
+) -> list[PlatformLoad]:
     possible = np.abs(values) <= scale.capacity_kg
     times, values = times[possible], values[possible]
     if not len(times):
@@ -98,7 +98,7 @@ def _while_empty(scale: Platform, least_kg: float, state: Weighing, change: _Cha
         state.empty_kg, state.empty_since_ms = change.to_kg, change.at_ms
 
 
-def _while_loaded(scale: Platform, least_kg: float, state: Weighing, change: _Change) -> Weighed | None:
+def _while_loaded(scale: Platform, least_kg: float, state: Weighing, change: _Change) -> PlatformLoad | None:
     assert state.placed_ms is not None
     state.peak_kg = max(state.peak_kg, change.from_kg, change.to_kg)
     if change.to_kg - change.from_kg >= least_kg and change.at_ms - state.level_since_ms >= TARE_MS:
@@ -109,6 +109,6 @@ def _while_loaded(scale: Platform, least_kg: float, state: Weighing, change: _Ch
     zeroed = change.unseen and abs(change.to_kg) < least_kg
     if change.to_kg - state.empty_kg > EMPTIED * kg and not zeroed:
         return None
-    load = Weighed(state.placed_ms, change.at_ms, round(kg, 6), change.unseen)
+    load = PlatformLoad(state.placed_ms, change.at_ms, round(kg, 6), change.unseen)
     state.placed_ms, state.empty_kg, state.empty_since_ms = None, change.to_kg, change.at_ms
     return load

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from minga.analysis.readings import Floats, Ints, Mask
-from minga.analysis.state import Scale
+from minga.analysis.state import ScaleState
 
 
 @dataclass(frozen=True)
-class Weights:
+class ScaleSamples:
     """Samples to be believed, and the time at which each was seen to be no spike."""
 
     times: Ints
     values: Floats
     decided: Ints
 
-    def __getitem__(self, rows: Mask) -> "Weights":
-        return Weights(self.times[rows], self.values[rows], self.decided[rows])
+    def __getitem__(self, rows: Mask) -> "ScaleSamples":
+        return ScaleSamples(self.times[rows], self.values[rows], self.decided[rows])
 
 
 @dataclass(frozen=True)
-class Load:
+class ScaleLoad:
     """One filling: its greatest weight, and what was left once it had been emptied."""
 
     at_ms: int
@@ -29,13 +29,13 @@ class Load:
     residue: float
 
 
-def without_spikes(scale: Scale, times: Ints, values: Floats, jump: float) -> Weights:
+def without_spikes(scale: ScaleState, times: Ints, values: Floats, jump: float) -> ScaleSamples:
     """Drop lone samples that stand more than `jump` above, or below, both their neighbours.
 
     A sample that has jumped waits for the next one, which tells a spike from a step.
     """
     if not len(times):
-        return Weights(times, values, times)
+        return ScaleSamples(times, values, times)
     carried = len(scale.recent)
     times = np.concatenate((np.array([t for t, _ in scale.recent], np.int64), times))
     values = np.concatenate(([v for _, v in scale.recent], values))
@@ -49,10 +49,12 @@ def without_spikes(scale: Scale, times: Ints, values: Floats, jump: float) -> We
         keep[: carried - 1] = False
         keep[carried - 1] &= jumped[carried - 1]
     decided = np.where(jumped, np.concatenate((times[1:], times[-1:])), times)
-    return Weights(times[keep], values[keep], decided[keep])
+    return ScaleSamples(times[keep], values[keep], decided[keep])
 
 
-def find_loads(scale: Scale, weights: Weights, full: Floats, settled: float, sharp_ms: float) -> list[Load]:
+def find_loads(
+    scale: ScaleState, weights: ScaleSamples, full: Floats, settled: float, sharp_ms: float
+) -> list[ScaleLoad]:
     """Each time the weight passes `full`, falls below half of it and stops falling by more than `settled`.
 
     A load whose emptying fell in a gap longer than `sharp_ms` is left out, as its peak was not seen.
@@ -83,6 +85,6 @@ def find_loads(scale: Scale, weights: Weights, full: Floats, settled: float, sha
             scale.full_since_ms, at = None, end + 1
         elif (at := rests.find(1, at)) >= 0:
             if not scale.coarse:
-                loads.append(Load(int(weights.decided[at]), scale.peak, float(previous[at])))
+                loads.append(ScaleLoad(int(weights.decided[at]), scale.peak, float(previous[at])))
             scale.peak, scale.emptying, scale.coarse = None, False, False
     return loads

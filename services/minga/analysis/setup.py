@@ -3,16 +3,16 @@
 import hashlib
 import math
 
-from minga.analysis.counters import Plausible
+from minga.analysis.counters import CounterLimits
 from minga.design import motor
 from minga.design.lives import part_lives
-from minga.design.machine import MOTOR, Machine, Process
+from minga.design.machine import MOTOR, Design, Process
 
 ANALYSIS_VERSION = 1  # raise it when the same readings would give a different state
 
 
 class Setup:
-    def __init__(self, machine: Machine, altitude_m: float = 0) -> None:
+    def __init__(self, machine: Design, altitude_m: float = 0) -> None:
         self.machine = machine
         self.rules = machine.rules
         self.process = machine.process or Process()
@@ -37,8 +37,8 @@ class Setup:
         self.working_load_by_current = float(motor.load_from_current(machine.motor, self.working_current_a))
 
         self.counters = {
-            "cycles": Plausible(at_once=10_000, per_ms=0.1, modulus=machine.cycle_modulus),
-            "energy_wh": Plausible(at_once=10_000, per_ms=0.03, modulus=machine.energy_modulus_wh),
+            "cycles": CounterLimits(at_once=10_000, per_ms=0.1, modulus=machine.cycle_modulus),
+            "energy_wh": CounterLimits(at_once=10_000, per_ms=0.03, modulus=machine.energy_modulus_wh),
         }
         described = f"{ANALYSIS_VERSION} {self.derating} {machine.model_dump_json(exclude={'origins'})}"
         self.fingerprint = hashlib.sha256(described.encode()).hexdigest()[:16]

@@ -10,11 +10,11 @@ from msgspec import Struct, field
 Severity = Literal["info", "warning", "critical"]
 
 
-class Record(Struct, omit_defaults=True):
+class StateRecord(Struct, omit_defaults=True):
     """A stored part of the state."""
 
 
-class Counter(Record):
+class Counter(StateRecord):
     """A device's running total, freed of its resets, wraps and glitches."""
 
     total: float = 0.0
@@ -25,7 +25,7 @@ class Counter(Record):
     resets: int = 0
 
 
-class Usage(Record):
+class Usage(StateRecord):
     """Running totals at one moment. The use of a part or a task is the difference between two of them."""
 
     at_ms: int = 0
@@ -36,7 +36,7 @@ class Usage(Record):
     damage: float = 0.0
 
 
-class Run(Record):
+class Run(StateRecord):
     """A stretch of running. Times and totals stop at its last known running moment."""
 
     start_ms: int
@@ -47,14 +47,14 @@ class Run(Record):
     closed_ms: int | None = None  # the reading that showed it to be over
 
 
-class Energy(Record):
+class Energy(StateRecord):
     """Energy integrated from power, and how much of it a meter's own counter has covered."""
 
     integrated_wh: float | None = None
     before_meter_wh: float | None = None
 
 
-class Scale(Record):
+class ScaleState(StateRecord):
     """A scale that fills and empties."""
 
     recent: list[tuple[int, float]] = field(default_factory=list)
@@ -65,7 +65,7 @@ class Scale(Record):
     coarse: bool = False
 
 
-class SetPoint(Record):
+class SetPoint(StateRecord):
     """The doses made at one set point. Sums are of each dose's difference from it."""
 
     count: int = 0
@@ -77,24 +77,24 @@ class SetPoint(Record):
     recent_g: list[float] = field(default_factory=list)
 
 
-class Dosing(Record):
+class Dosing(StateRecord):
     count: int = 0
     total_g: float = 0.0
     target_g: float | None = None
     reported_since_ms: int | None = None
     last_weighed_ms: int | None = None
-    hopper: Scale = field(default_factory=Scale)
+    hopper: ScaleState = field(default_factory=ScaleState)
     set_points: dict[str, SetPoint] = field(default_factory=dict)
 
 
-class OpenWindow(Record):
+class OpenWindow(StateRecord):
     """The window still being filled: for each signal, its weighted sum and its weight."""
 
     index: int = 0
     sums: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
-class Baseline(Record):
+class Baseline(StateRecord):
     """A machine's own normal for one quantity: first the values gathered, then what was frozen from them."""
 
     values: list[float] = field(default_factory=list)
@@ -103,7 +103,7 @@ class Baseline(Record):
     since_ms: int | None = None
 
 
-class Finding(Record):
+class Finding(StateRecord):
     """One episode of one fault."""
 
     rule: str
@@ -117,7 +117,7 @@ class Finding(Record):
     resolved_ms: int | None = None
 
 
-class Latch(Record):
+class Latch(StateRecord):
     """How long a check has been bad, critical or good without a break; -1 when it is not."""
 
     bad: int = -1
@@ -126,7 +126,7 @@ class Latch(Record):
     finding: Finding | None = None
 
 
-class Weighing(Record):
+class Weighing(StateRecord):
     """A platform scale: its last samples, its last stable level, and the load that is on it."""
 
     recent: list[tuple[int, float]] = field(default_factory=list)
@@ -141,7 +141,7 @@ class Weighing(Record):
     tare_kg: float | None = None
 
 
-class Slice(Record):
+class Slice(StateRecord):
     """A minute of a detected batch, or one load on a scale. Amounts go by their ids in the machine file."""
 
     start_ms: int
@@ -154,7 +154,7 @@ class Slice(Record):
     closed_ms: int = 0
 
 
-class Batching(Record):
+class Batching(StateRecord):
     open: Slice | None = None
     began: dict[str, float] = field(default_factory=dict)  # running totals at the open slice's start
     collected_kg: dict[str, float] = field(default_factory=dict)
@@ -162,7 +162,7 @@ class Batching(Record):
     weighing: Weighing = field(default_factory=Weighing)
 
 
-class State(Record):
+class State(StateRecord):
     readings: int = 0
     first_ms: int | None = None
     last_ms: int | None = None
@@ -184,7 +184,7 @@ class State(Record):
     fitted: dict[str, Usage] = field(default_factory=dict)  # by part
     serviced: dict[str, Usage] = field(default_factory=dict)  # by task
 
-    infeed: Scale = field(default_factory=Scale)
+    infeed: ScaleState = field(default_factory=ScaleState)
     loaded_kg: float = 0.0
     collected_kg: float = 0.0
     dosing: Dosing = field(default_factory=Dosing)

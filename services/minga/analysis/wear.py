@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from minga.analysis.drive import MOST_LOAD, Drive
+from minga.analysis.drive import MAX_LOAD, Drive
 from minga.analysis.flows import Flows, processed_kg
 from minga.analysis.readings import Floats
 from minga.analysis.setup import Setup
@@ -48,7 +48,7 @@ def add_wear(
     setup: Setup, state: State, timeline: Timeline, drive: Drive, totals: Totals, flows: Flows
 ) -> Wear[Floats]:
     minutes = timeline.durations / 60_000
-    motor_load = np.where(drive.settled & (drive.load > 1), np.minimum(drive.load, MOST_LOAD), 1.0)
+    motor_load = np.where(drive.settled & (drive.load > 1), np.minimum(drive.load, MAX_LOAD), 1.0)
     revolutions: dict[str, Floats] = {}
     damage = {}
     for part in setup.parts:

@@ -9,7 +9,7 @@ from minga.analysis.state import OpenWindow
 from minga.analysis.timeline import Timeline
 
 WIDTH_MS = 30_000
-LEAST_MS = 10_000  # a mean over less steady running than this is unknown
+MIN_STEADY_MS = 10_000  # a mean over less steady running than this is unknown
 _STEADY = "steady time"
 _CACHED_VALUES = 16_384  # worked on at once, so that they stay in the processor's cache
 
@@ -53,10 +53,10 @@ def close_windows(
     last = zip(names, sums[:, -1].tolist(), spans[:, -1].tolist(), strict=True)
     window.sums = {name: (total, span) for name, total, span in last if span}
 
-    closed = np.flatnonzero(spans[0, :-1] >= LEAST_MS)
+    closed = np.flatnonzero(spans[0, :-1] >= MIN_STEADY_MS)
     sums, spans = sums[:, closed], spans[:, closed]
     # Rounding hides the last bits, which depend on where the batches were cut.
-    means = np.where(spans >= LEAST_MS, np.round(sums / np.maximum(spans, 1), 6), np.nan)
+    means = np.where(spans >= MIN_STEADY_MS, np.round(sums / np.maximum(spans, 1), 6), np.nan)
     return Windows(timeline.times[firsts[closed + 1]], spans[0], dict(zip(names, means, strict=True)))
 
 

@@ -7,8 +7,8 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed, get_machine
 from minga.accounts.tokens import Caller, authenticate_token
+from minga.fleet.machines import Machine, get_machine
 from minga.i18n import Language
 from minga.service import Service
 
@@ -45,11 +45,11 @@ def caller_of(connection: Reading, bearer: Bearer) -> Caller:
 TheCaller = Annotated[Caller, Depends(caller_of)]
 
 
-def _machine(coop: str, machine: str, connection: Reading, caller: TheCaller) -> Installed:
+def _machine(coop: str, machine: str, connection: Reading, caller: TheCaller) -> Machine:
     return get_machine(connection, f"{coop}/{machine}", within=caller.coop)
 
 
-TheMachine = Annotated[Installed, Depends(_machine)]
+TheMachine = Annotated[Machine, Depends(_machine)]
 
 
 def _language(caller: TheCaller, language: Language | None = None) -> Language:

@@ -8,34 +8,34 @@ from fastapi import Depends
 from pydantic import Field
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed, list_machines
 from minga.accounts.tokens import Caller
+from minga.alerts import lifecycle
 from minga.alerts.records import AlertState
+from minga.alerts.views import AlertDetail, AlertEntry, alert_detail, alert_entries
 from minga.analysis.state import Severity
 from minga.api.access import Reading, TheCaller, TheLanguage, TheMachine, TheService
 from minga.api.routing import api_router
 from minga.api.values import Body, ThePaging, TheSpan, Time, time_of
 from minga.clock import to_ms
-from minga.monitoring import lifecycle
-from minga.monitoring.alerts import AlertDetail, AlertEntry, alert_detail, alert_entries
+from minga.fleet.machines import Machine, list_machines
 
 router = api_router("alerts")
 
 
-class Noted(Body):
+class NoteBody(Body):
     note: str = ""
 
 
-class Assignment(Noted):
+class Assignment(NoteBody):
     to: str | None = Field(description="A person's name, or null for nobody.")
 
 
-class Snooze(Noted):
+class Snooze(NoteBody):
     until: Time | None = Field(description="Null ends a snooze.")
 
 
 @dataclass(frozen=True)
-class _Listing:
+class _AlertQuery:
     connection: Reading
     caller: TheCaller
     language: TheLanguage
@@ -45,7 +45,7 @@ class _Listing:
     severity: Severity | None = None
     assignee: str | None = None
 
-    def of(self, machines: list[Installed]) -> list[AlertEntry]:
+    def of(self, machines: list[Machine]) -> list[AlertEntry]:
         (start_ms, end_ms), count = self.span.edges_ms, self.paging.end
         found = alert_entries(
             self.connection, machines, self.state, count, self.language, self.severity, self.assignee, end_ms
@@ -54,7 +54,7 @@ class _Listing:
 
 
 @dataclass(frozen=True)
-class _Acting:
+class _AlertAction:
     alert_id: int
     service: TheService
     caller: TheCaller
@@ -69,9 +69,9 @@ class _Acting:
         return alert_detail(connection, self.caller.coop, self.alert_id, self.language)
 
 
-Listing = Annotated[_Listing, Depends()]
-Acting = Annotated[_Acting, Depends()]
-NO_NOTE = Noted()
+Listing = Annotated[_AlertQuery, Depends()]
+Acting = Annotated[_AlertAction, Depends()]
+NO_NOTE = NoteBody()
 
 
 @router.get("/alerts")
@@ -93,7 +93,7 @@ def alert(connection: Reading, acting: Acting) -> AlertDetail:
 
 
 @router.post("/alerts/{alert_id}/acknowledge")
-def acknowledge(acting: Acting, body: Noted = NO_NOTE) -> AlertDetail:
+def acknowledge(acting: Acting, body: NoteBody = NO_NOTE) -> AlertDetail:
     """Someone knows, so it does not escalate. Doing it again adds a note."""
     return acting.do(lifecycle.acknowledge, body.note)
 
@@ -120,18 +120,18 @@ def snooze(acting: Acting, body: Snooze) -> AlertDetail:
 
 
 @router.post("/alerts/{alert_id}/resolve")
-def resolve(acting: Acting, body: Noted = NO_NOTE) -> AlertDetail:
+def resolve(acting: Acting, body: NoteBody = NO_NOTE) -> AlertDetail:
     """A fault that is still there is raised again."""
     return acting.do(lifecycle.resolve, body.note)
 
 
 @router.post("/alerts/{alert_id}/false-alarm")
-def false_alarm(acting: Acting, body: Noted = NO_NOTE) -> AlertDetail:
+def false_alarm(acting: Acting, body: NoteBody = NO_NOTE) -> AlertDetail:
     """Needs the role technician."""
     return acting.do(lifecycle.mark_false_alarm, body.note)
 
 
 @router.post("/alerts/{alert_id}/reopen")
-def reopen(acting: Acting, body: Noted = NO_NOTE) -> AlertDetail:
+def reopen(acting: Acting, body: NoteBody = NO_NOTE) -> AlertDetail:
     """Needs the role technician. Takes back a verdict of false alarm."""
     return acting.do(lifecycle.reopen, body.note)

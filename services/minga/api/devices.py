@@ -2,17 +2,17 @@
 
 from pydantic import Field
 
-from minga.accounts import devices
 from minga.api.access import Reading, TheCaller, TheMachine, TheService
 from minga.api.routing import api_router
 from minga.api.values import Body
-from minga.ingest.devices import DeviceEntry, Wanted, connect_device, device_entries
+from minga.fleet import devices
+from minga.ingest.devices.setup import DeviceEntry, DeviceRequest, connect_device, device_entries
 from minga.ingest.formats import FORMATS
 
 router = api_router("devices", "/machines/{coop}/{machine}/devices")
 
 
-class NewDevice(Body):
+class DeviceBody(Body):
     format: str = Field(max_length=40, json_schema_extra={"enum": list(FORMATS)})
     topic: str = Field(description="An MQTT filter.", examples=["tele/mill1/#"])
     map: list[str] = Field(default_factory=list, examples=[["C1=cycles"]])
@@ -26,10 +26,10 @@ def list_devices(connection: Reading, caller: TheCaller, installed: TheMachine) 
 
 
 @router.post("", status_code=201)
-def add_device(service: TheService, caller: TheCaller, installed: TheMachine, new: NewDevice) -> DeviceEntry:
+def add_device(service: TheService, caller: TheCaller, installed: TheMachine, new: DeviceBody) -> DeviceEntry:
     """On an outside broker the topic must begin with the cooperative's id and a slash."""
     caller.require("technician")
-    wanted, shared = Wanted(new.format, new.topic, new.map), service.pipeline.routes.shared
+    wanted, shared = DeviceRequest(new.format, new.topic, new.map), service.pipeline.routes.shared
     with service.database.write() as connection:
         return connect_device(connection, installed, wanted, vetted=False, shared_broker=shared)
 

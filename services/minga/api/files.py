@@ -10,8 +10,8 @@ from minga.api.access import Reading, TheCaller
 from minga.http_limits import body_within
 from minga.sheets import Export
 from minga.sheets.messages import translatable
-from minga.sheets.reading import LARGEST_UPLOAD_BYTES, Choices, as_file
-from minga_edge.tables import DateOrder, DecimalMark, parse_mapping
+from minga.sheets.reading import MAX_UPLOAD_BYTES, ReadOptions, as_file
+from minga_core.tables import DateOrder, DecimalMark, parse_mapping
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -21,7 +21,7 @@ GIVES_A_SHEET: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": 
 
 
 async def _file(request: Request, connection: Reading, _caller: TheCaller) -> AsyncIterator[Path]:
-    sent = Request(request.scope, body_within(request, LARGEST_UPLOAD_BYTES))
+    sent = Request(request.scope, body_within(request, MAX_UPLOAD_BYTES))
     connection.rollback()  # a view held through a long import would make SQLite's log grow all the while
     with as_file("file", b"") as path:
         with path.open("wb") as file:
@@ -35,13 +35,13 @@ def _choices(
     date_order: DateOrder | None = None,
     decimal: DecimalMark | None = None,
     sheet: str | None = None,
-) -> Choices:
+) -> ReadOptions:
     with translatable():
-        return Choices(parse_mapping(mapping or []), date_order, decimal, sheet)
+        return ReadOptions(parse_mapping(mapping or []), date_order, decimal, sheet)
 
 
 TheFile = Annotated[Path, Depends(_file)]
-TheChoices = Annotated[Choices, Depends(_choices)]
+TheChoices = Annotated[ReadOptions, Depends(_choices)]
 
 
 def download(file: Export) -> Response:

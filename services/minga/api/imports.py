@@ -2,19 +2,19 @@
 
 from typing import Annotated
 
-from minga.accounts.trade import Unit
 from minga.api.access import IN_TURN, TECHNICIAN, TheLanguage, TheMachine, TheService
 from minga.api.files import TAKES_A_FILE, TheChoices, TheFile
 from minga.api.production import ChosenMachine, TheActor
 from minga.api.routing import api_router
 from minga.api.values import Day
-from minga.ingest.exports import import_export
-from minga.ingest.files import Imported, import_readings
+from minga.ingest.files.exports import import_export
+from minga.ingest.files.tables import ImportResult, import_readings
 from minga.production.batch_import import import_batches
 from minga.production.batch_rows import Defaults
-from minga.production.columns import Loaded
+from minga.production.columns import RowImportResult
 from minga.production.member_import import import_members
-from minga_edge.exports import is_export
+from minga.production.trade import Unit
+from minga_core.exports import is_export
 
 router = api_router("imports")
 
@@ -30,7 +30,7 @@ def members_from_file(
     file: TheFile,
     _turn: Turn,
     preview: bool = False,
-) -> Loaded:
+) -> RowImportResult:
     """CSV or XLSX."""
     return import_members(service.database, actor.caller, file, choices, preview=preview, language=language)
 
@@ -47,7 +47,7 @@ def batches_from_file(
     day: Day | None = None,
     unit: Unit | None = None,
     preview: bool = False,
-) -> Loaded:
+) -> RowImportResult:
     """CSV or XLSX. `machine`, `day` and `unit` stand for what the file does not say."""
     defaults = Defaults(machine, day, unit or "")
     return import_batches(
@@ -64,7 +64,7 @@ def readings_from_file(
     file: TheFile,
     _turn: Turn,
     preview: bool = False,
-) -> Imported:
+) -> ImportResult:
     """Needs the role technician. CSV, XLSX, or the file that `minga-edge export` writes."""
     database, now_ms = service.database, service.clock()
     if is_export(file):

@@ -7,7 +7,6 @@ from typing import Annotated
 from fastapi import Query, Response
 from msgspec import json
 
-from minga.accounts.machines import list_machines
 from minga.api.access import IN_TURN, TECHNICIAN, Reading, TheCaller, TheLanguage, TheMachine, TheService
 from minga.api.files import GIVES_A_SHEET, download
 from minga.api.routing import api_router
@@ -15,30 +14,33 @@ from minga.api.values import ThePaging, TheSpan
 from minga.clock import moment
 from minga.design.report import predict
 from minga.errors import InputError
+from minga.fleet.coverage import Coverage, coverage_of
+from minga.fleet.exports import ExportRequest, MachineTable, machine_sheet
+from minga.fleet.history import History, RunStatus, history_of, runs_of
+from minga.fleet.link import LinkStatus, RejectStatus, link_status, rejects_of
+from minga.fleet.machines import list_machines
+from minga.fleet.status import MachineStatus, status_of
 from minga.i18n import N_, Translator
-from minga.monitoring.history import History, RunStatus, history_of, runs_of
-from minga.monitoring.link import LinkStatus, RejectStatus, link_status, rejects_of
-from minga.monitoring.status import Status, status_of
-from minga.monitoring.tables import MachineTable, Wanted, machine_sheet
-from minga.monitoring.watching import Watching, watching_of
 from minga.sheets import Format, export
 from minga.store import derived
 
 router = api_router("machines", "/machines")
 
-MOST_POINTS = 10_000
-MOST_POINTS_IN_ALL = 200_000  # of all the signals in one answer
+MAX_POINTS = 10_000
+MAX_POINTS_IN_ALL = 200_000  # of all the signals in one answer
 
 
 @dataclass(frozen=True)
-class DoseMade:
+class DoseEntry:
     time: datetime
     grams: float
     target_g: float
 
 
 @router.get("")
-def fleet(service: TheService, connection: Reading, caller: TheCaller, language: TheLanguage) -> list[Status]:
+def fleet(
+    service: TheService, connection: Reading, caller: TheCaller, language: TheLanguage
+) -> list[MachineStatus]:
     """The status of every machine in the token's cooperative."""
     return [
         status_of(connection, each, service.clock(), language)
@@ -47,7 +49,9 @@ def fleet(service: TheService, connection: Reading, caller: TheCaller, language:
 
 
 @router.get("/{coop}/{machine}")
-def status(service: TheService, connection: Reading, installed: TheMachine, language: TheLanguage) -> Status:
+def status(
+    service: TheService, connection: Reading, installed: TheMachine, language: TheLanguage
+) -> MachineStatus:
     return status_of(connection, installed, service.clock(), language)
 
 
@@ -65,13 +69,13 @@ def series(
     installed: TheMachine,
     span: TheSpan,
     signal: Annotated[list[str] | None, Query(description="Repeat it for several. Default: all.")] = None,
-    points: Annotated[int, Query(ge=2, le=MOST_POINTS)] = 500,
+    points: Annotated[int, Query(ge=2, le=MAX_POINTS)] = 500,
 ) -> History:
     """Least, mean and greatest value in each interval. By default, the day up to the last reading."""
     signals = signal or list(derived.load_progress(connection, installed.id).state.held)
-    if points * len(set(signals)) > MOST_POINTS_IN_ALL:
+    if points * len(set(signals)) > MAX_POINTS_IN_ALL:
         raise InputError(
-            N_("That is over {most} points in all. Ask for fewer signals."), most=MOST_POINTS_IN_ALL
+            N_("That is over {most} points in all. Ask for fewer signals."), most=MAX_POINTS_IN_ALL
         )
     return history_of(connection, installed, signals, span.start_ms, span.end_ms, points, service.archive)
 
@@ -83,10 +87,10 @@ def runs(connection: Reading, installed: TheMachine, span: TheSpan, paging: TheP
 
 
 @router.get("/{coop}/{machine}/doses")
-def doses(connection: Reading, installed: TheMachine, span: TheSpan, paging: ThePaging) -> list[DoseMade]:
+def doses(connection: Reading, installed: TheMachine, span: TheSpan, paging: ThePaging) -> list[DoseEntry]:
     """Newest first."""
     found = paging.of(derived.latest_doses(connection, installed.id, *span.edges_ms, paging.end))
-    return [DoseMade(moment(dose.at_ms), dose.grams, dose.target_g) for dose in found]
+    return [DoseEntry(moment(dose.at_ms), dose.grams, dose.target_g) for dose in found]
 
 
 @router.get(
@@ -105,14 +109,14 @@ def export_table(
     kind: Format,
 ) -> Response:
     """One of the machine's tables as a spreadsheet."""
-    wanted = Wanted(installed, Translator(language), service.clock(), *span.edges_ms)
+    wanted = ExportRequest(installed, Translator(language), service.clock(), *span.edges_ms)
     return download(export(machine_sheet(connection, table, wanted), kind, installed.coop.zone, language))
 
 
 @router.get("/{coop}/{machine}/rules")
-def rules(connection: Reading, installed: TheMachine, language: TheLanguage) -> Watching:
+def rules(connection: Reading, installed: TheMachine, language: TheLanguage) -> Coverage:
     """Which rules watch the machine, which sensors the others need, and the baselines learned."""
-    return watching_of(connection, installed, language)
+    return coverage_of(connection, installed, language)
 
 
 @router.get("/{coop}/{machine}/link")

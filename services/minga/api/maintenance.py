@@ -10,15 +10,15 @@ from fastapi import Depends, Header, Query, Request, Response
 from pydantic import Field
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed, get_machine, list_machines
 from minga.api.access import IN_TURN, Reading, TheCaller, TheLanguage, TheMachine, TheService
 from minga.api.files import GIVES_A_SHEET, download
 from minga.api.routing import api_router
 from minga.api.values import WHEN, Body, Day, Exact, ThePaging, TheSpan, Time, time_of
-from minga.http_limits import MOST_RECORDS, check_records
+from minga.fleet.machines import Machine, get_machine, list_machines
+from minga.http_limits import MAX_RECORDS, check_records
 from minga.maintenance import feeds, work
 from minga.maintenance.calendar import calendar_of
-from minga.maintenance.log import Replacement, Selection, WorkEntry, get_work, with_offer, work_log
+from minga.maintenance.log import Replacement, WorkEntry, WorkFilter, get_work, with_offer, work_log
 from minga.maintenance.parts import PartHistory, part_history
 from minga.maintenance.plan import Plan, plan_of
 from minga.maintenance.spares import SparesList, planned_hours, spares_list
@@ -33,39 +33,39 @@ _WHEN = f"A day, or a time: {WHEN}"
 Daily = Annotated[bool, Query(description="Include the daily ticks.")]
 
 
-class _Signed(Body):
+class _SignedBody(Body):
     by: str = Field("", description="Who did it. Default: the token's name.")
     note: str = ""
 
 
-class Relearning(_Signed):
+class RelearnBody(_SignedBody):
     time: Time | None = Field(None, description=f"{_WHEN} Default: now.")
 
 
-class _Paid(Relearning):
+class _CostBody(RelearnBody):
     cost: Exact | None = Field(None, description="In the cooperative's currency.")
 
 
-class WorkDone(_Paid):
+class WorkBody(_CostBody):
     tasks: list[str] = Field([], description="Ids from the plan. With none, the note says what was done.")
 
 
-class PartReplaced(_Paid):
+class ReplacementBody(_CostBody):
     failed: bool = Field(description="Whether the old part failed, or was changed in time.")
     used_hours: float = Field(0, description="What the part that goes in has already run.")
     relearn: bool = False
 
 
-class PartUsed(_Signed):
+class UsedPartBody(_SignedBody):
     hours: float | None = Field(None, description="What it had run before Minga's readings of it begin.")
     fitted: Time | None = Field(None, description=_WHEN)
 
 
-class Voided(Body):
+class VoidBody(Body):
     reason: str = ""
 
 
-class FeedWanted(Body):
+class CalendarFeedBody(Body):
     name: str = Field("", description="Whose calendar it is.")
 
 
@@ -91,13 +91,13 @@ class _Booking(_Writing):
         str | None, Header(description="Any text of your own. Sent again, it returns the first record.")
     ] = None
 
-    def details(self, body: _Signed, when: str | None, cost: Decimal | None = None) -> work.Details:
+    def details(self, body: _SignedBody, when: str | None, cost: Decimal | None = None) -> work.WorkDetails:
         at = None if when is None else work.as_day(when) or time_of(when, self.caller.coop)
-        return work.Details(at, body.by, body.note, cost, self.idempotency_key)
+        return work.WorkDetails(at, body.by, body.note, cost, self.idempotency_key)
 
 
 @dataclass(frozen=True)
-class _Listing:
+class _WorkQuery:
     connection: Reading
     caller: TheCaller
     language: TheLanguage
@@ -106,7 +106,7 @@ class _Listing:
     ] = None
 
     @property
-    def machines(self) -> list[Installed]:
+    def machines(self) -> list[Machine]:
         coop = self.caller.coop
         slugs = dict.fromkeys(slug.removeprefix(f"{coop.slug}/") for slug in self.machine or ())
         named = [get_machine(self.connection, f"{coop.slug}/{slug}", coop) for slug in slugs]
@@ -118,8 +118,8 @@ class _Listing:
 
 Writing = Annotated[_Writing, Depends()]
 Booking = Annotated[_Booking, Depends()]
-Listing = Annotated[_Listing, Depends()]
-NOW, NO_REASON, UNNAMED = Relearning.model_validate({}), Voided(), FeedWanted.model_validate({})
+Listing = Annotated[_WorkQuery, Depends()]
+NOW, NO_REASON, UNNAMED = RelearnBody.model_validate({}), VoidBody(), CalendarFeedBody.model_validate({})
 
 
 @router.get("/maintenance")
@@ -141,7 +141,7 @@ def plan(
 
 
 @router.post(f"{_MACHINE}/work", status_code=201)
-def record_work(booking: Booking, body: WorkDone) -> WorkEntry:
+def record_work(booking: Booking, body: WorkBody) -> WorkEntry:
     """Tasks of the plan or the checklist, or unplanned work."""
     details = booking.details(body, body.time, body.cost)
     with booking.transaction() as (connection, now_ms):
@@ -158,7 +158,7 @@ def history(
 
 
 @router.post(f"{_MACHINE}/parts/{{part}}/replace", status_code=201)
-def replace_part(part: str, booking: Booking, body: PartReplaced) -> Replacement:
+def replace_part(part: str, booking: Booking, body: ReplacementBody) -> Replacement:
     """Needs the role technician. Restarts the part's life and resolves its alerts."""
     details = booking.details(body, body.time, body.cost)
     with booking.transaction() as (connection, now_ms):
@@ -177,7 +177,7 @@ def replace_part(part: str, booking: Booking, body: PartReplaced) -> Replacement
 
 
 @router.post(f"{_MACHINE}/parts/{{part}}/used", status_code=201)
-def begin_used(part: str, booking: Booking, body: PartUsed) -> WorkEntry:
+def begin_used(part: str, booking: Booking, body: UsedPartBody) -> WorkEntry:
     """Needs the role technician. The part was not new when Minga began. Sending it again corrects it."""
     details = booking.details(body, body.fitted)
     with booking.transaction() as (connection, now_ms):
@@ -188,7 +188,7 @@ def begin_used(part: str, booking: Booking, body: PartUsed) -> WorkEntry:
 
 
 @router.post(f"{_MACHINE}/relearn", status_code=201)
-def relearn(booking: Booking, body: Relearning = NOW) -> WorkEntry:
+def relearn(booking: Booking, body: RelearnBody = NOW) -> WorkEntry:
     """Needs the role technician. The machine is sound as it is now: learn its baselines again."""
     details = booking.details(body, body.time)
     with booking.transaction() as (connection, now_ms):
@@ -199,7 +199,7 @@ def relearn(booking: Booking, body: Relearning = NOW) -> WorkEntry:
 @router.get("/maintenance/work")
 def log(listing: Listing, span: TheSpan, paging: ThePaging, checklist: Daily = False) -> list[WorkEntry]:
     """Newest first, with the voided records."""
-    selection = Selection(span.start_ms, span.end_ms, checklist, paging.limit, paging.offset)
+    selection = WorkFilter(span.start_ms, span.end_ms, checklist, paging.limit, paging.offset)
     return work_log(listing.connection, listing.machines, selection, listing.language)
 
 
@@ -210,14 +210,14 @@ def log(listing: Listing, span: TheSpan, paging: ThePaging, checklist: Daily = F
     dependencies=[IN_TURN],
 )
 def export_log(listing: Listing, span: TheSpan, kind: Format, checklist: Daily = False) -> Response:
-    selection = Selection(span.start_ms, span.end_ms, checklist, MOST_RECORDS + 1)
+    selection = WorkFilter(span.start_ms, span.end_ms, checklist, MAX_RECORDS + 1)
     entries = work_log(listing.connection, listing.machines, selection, listing.language)
     check_records(len(entries))
     return listing.download(work_sheet(entries, listing.language), kind)
 
 
 @router.post("/maintenance/work/{work_id}/void")
-def void_work(work_id: int, writing: Writing, body: Voided = NO_REASON) -> WorkEntry:
+def void_work(work_id: int, writing: Writing, body: VoidBody = NO_REASON) -> WorkEntry:
     """Needs the role technician. The record stays in the log and loses its effect."""
     with writing.transaction() as (connection, now_ms):
         work.void_work(connection, writing.caller, work_id, body.reason, now_ms)
@@ -245,13 +245,15 @@ def export_spares(listing: Listing, listed: Annotated[SparesList, Depends(spares
 
 
 @router.get("/maintenance/calendars")
-def calendars(connection: Reading, caller: TheCaller) -> list[feeds.Feed]:
+def calendars(connection: Reading, caller: TheCaller) -> list[feeds.CalendarFeed]:
     """Needs the role technician. The links in force, without their secrets."""
     return feeds.list_feeds(connection, caller)
 
 
 @router.post("/maintenance/calendars", status_code=201)
-def add_calendar(request: Request, writing: Writing, body: FeedWanted = UNNAMED) -> feeds.NewFeed:
+def add_calendar(
+    request: Request, writing: Writing, body: CalendarFeedBody = UNNAMED
+) -> feeds.NewCalendarFeed:
     """Needs the role technician. The address is shown only this once."""
     with writing.transaction() as (connection, now_ms):
         site_url = str(request.base_url)

@@ -14,14 +14,14 @@ from minga.i18n import Language
 from minga.notifications import recipients, views
 from minga.notifications.delivery import check_destination
 from minga.notifications.recipients import ESCALATE_AFTER_MIN, Preferences, Recipient, Threshold
-from minga.notifications.views import RecipientEntry, Trial
+from minga.notifications.views import RecipientEntry, TestSendResult
 
 _URL = "An Apprise URL, such as tgram://BOT_TOKEN/CHAT_ID."
 
 router = api_router("notifications", "/recipients")
 
 
-class _Choices(Body):
+class _PreferencesBody(Body):
     language: Language | None = Field(None, description="Default: the cooperative's.")
     severity: Threshold = Field("warning", description="The least that is told at once.")
     machines: tuple[str, ...] = Field((), strict=False, description="Their ids. Empty for all.")
@@ -35,12 +35,12 @@ class _Choices(Body):
         return replace(wants, **given)
 
 
-class NewRecipient(_Choices):
+class NewRecipient(_PreferencesBody):
     name: str
     url: SecretStr = Field(description=_URL)
 
 
-class RecipientChange(_Choices):
+class RecipientChange(_PreferencesBody):
     name: str = ""
     url: SecretStr | None = Field(None, description=_URL)
 
@@ -99,6 +99,6 @@ def remove_recipient(service: TheService, recipient: TheRecipient) -> None:
 
 
 @router.post("/{recipient_id}/test")
-def test_recipient(service: TheService, recipient: TheRecipient, language: TheLanguage) -> Trial:
+def test_recipient(service: TheService, recipient: TheRecipient, language: TheLanguage) -> TestSendResult:
     """Sends a message now, and waits to report whether the destination took it."""
     return views.send_test(service.database, recipient, service.clock, language)

@@ -7,34 +7,34 @@ from typing import Annotated
 from fastapi import Depends, Header, Query
 from pydantic import Field
 
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed, get_machine, list_machines
-from minga.accounts.trade import Weights, trade_of
 from minga.api.access import IN_TURN, Reading, TheCaller, TheLanguage, TheMachine, TheService
 from minga.api.routing import api_router
 from minga.api.values import Body, Day, Exact, ThePaging, Time, time_of
 from minga.clock import moment
 from minga.errors import InputError
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine, get_machine, list_machines
 from minga.i18n import N_
 from minga.production import amounts, booking
 from minga.production.batches import (
     Batch,
+    BatchFilter,
     Revision,
-    Selection,
     get_batch,
     get_booked,
     history_of,
     list_batches,
     machine_of,
 )
-from minga.production.booking import Details, When
+from minga.production.booking import BatchDetails, BatchPeriod
 from minga.production.members import Actor
 from minga.production.periods import Period, check_year, day_of, period_of
-from minga.production.sensing import Detected, detected_batches
+from minga.production.sensing import DetectedBatch, detected_batches
+from minga.production.trade import WeightUnits, trade_of
 
 router = api_router("production")
 
-MOST_DAYS_DETECTED = 92
+MAX_DAYS_DETECTED = 92
 
 
 def _actor(caller: TheCaller) -> Actor:
@@ -63,13 +63,13 @@ def _period(
 ThePeriod = Annotated[Period, Depends(_period)]
 
 
-def _chosen_machine(connection: Reading, actor: TheActor, machine: str | None = None) -> Installed | None:
+def _chosen_machine(connection: Reading, actor: TheActor, machine: str | None = None) -> Machine | None:
     if machine is None:
         return None
     return get_machine(connection, machine if "/" in machine else f"{actor.coop.slug}/{machine}", actor.coop)
 
 
-ChosenMachine = Annotated[Installed | None, Depends(_chosen_machine)]
+ChosenMachine = Annotated[Machine | None, Depends(_chosen_machine)]
 
 
 def _key(
@@ -87,7 +87,7 @@ def local_time(text: str, coop: Cooperative) -> datetime:
     return moment(time_of(text, coop)).astimezone(coop.zone)
 
 
-class Said(Body):
+class BatchBody(Body):
     member_id: int | None = None
     lot: str | None = Field(default=None, description="A lot's code.")
     minutes: Exact | None = Field(default=None, description="Time worked.")
@@ -98,17 +98,17 @@ class Said(Body):
     )
     note: str = ""
 
-    def details(self, machine: Installed, weights: Weights) -> Details:
+    def details(self, machine: Machine, weights: WeightUnits) -> BatchDetails:
         records = machine.design.recorded
         written = {name: value for name, value in self.amounts.items() if isinstance(value, str)}
         numbers = {
             name: amounts.plain(Decimal(repr(v))) for name, v in self.amounts.items() if name not in written
         }
         parsed = numbers | amounts.parse_all(records, written, weights, "kg")
-        return Details(self.member_id, self.lot, self.minutes, parsed, self.note)
+        return BatchDetails(self.member_id, self.lot, self.minutes, parsed, self.note)
 
 
-class Typed(Said):
+class TypedBatchBody(BatchBody):
     day: Day | None = Field(default=None, description="When the time of day is not known. Default: today.")
     start: Time | None = None
     end: Time | None = None
@@ -118,16 +118,16 @@ class Typed(Said):
         return start or self.day, end
 
 
-class Claimed(Said):
+class ClaimBody(BatchBody):
     start: Time
     end: Time
 
 
-class Reasoned(Body):
+class ReasonBody(Body):
     reason: str
 
 
-class Corrected(Typed, Reasoned):
+class CorrectionBody(TypedBatchBody, ReasonBody):
     revision: int | None = Field(default=None, description="The one that was read; a later one gives 409.")
     remeasure: bool = Field(default=False, description="Take what the readings now give.")
 
@@ -143,7 +143,9 @@ def batches(
     member_id: int | None = None,
 ) -> list[Batch]:
     """Newest first."""
-    found = list_batches(connection, actor, Selection(period, machine, member_id, limit=paging.end), language)
+    found = list_batches(
+        connection, actor, BatchFilter(period, machine, member_id, limit=paging.end), language
+    )
     return [each.batch for each in paging.of(found)]
 
 
@@ -156,13 +158,13 @@ def detected(
     paging: ThePaging,
     first: Day | None = None,
     last: Day | None = None,
-) -> list[Detected]:
+) -> list[DetectedBatch]:
     """Work that nobody has claimed, newest first. By default that of the last 7 days."""
     last = last or day_of(service.clock(), actor.coop)
     check_year(last.year)
     period = Period(first or last - timedelta(6), last)
-    if (period.last - period.first).days >= MOST_DAYS_DETECTED:
-        raise InputError(N_("Ask for at most {most} days at once."), most=MOST_DAYS_DETECTED)
+    if (period.last - period.first).days >= MAX_DAYS_DETECTED:
+        raise InputError(N_("Ask for at most {most} days at once."), most=MAX_DAYS_DETECTED)
     machines = [machine] if machine else list_machines(connection, actor.coop)
     return paging.of(detected_batches(connection, machines, *period.span_ms(actor.coop)))
 
@@ -179,12 +181,17 @@ def batch_history(connection: Reading, actor: TheActor, language: TheLanguage, n
 
 @router.post("/machines/{coop}/{machine}/batches", status_code=201)
 def book(
-    service: TheService, actor: TheActor, installed: TheMachine, language: TheLanguage, key: Key, body: Typed
+    service: TheService,
+    actor: TheActor,
+    installed: TheMachine,
+    language: TheLanguage,
+    key: Key,
+    body: TypedBatchBody,
 ) -> Batch:
     """A batch typed in afterwards."""
     now_ms = service.clock()
     start, end = body.times(actor.coop)
-    when = When(start or day_of(now_ms, actor.coop), end)
+    when = BatchPeriod(start or day_of(now_ms, actor.coop), end)
     with service.database.write() as connection:
         details = body.details(installed, trade_of(connection, actor.coop).weights)
         number = booking.book(connection, actor, installed, when, details, now_ms, key)
@@ -193,7 +200,12 @@ def book(
 
 @router.post("/machines/{coop}/{machine}/batches/start", status_code=201)
 def start(
-    service: TheService, actor: TheActor, installed: TheMachine, language: TheLanguage, key: Key, body: Said
+    service: TheService,
+    actor: TheActor,
+    installed: TheMachine,
+    language: TheLanguage,
+    key: Key,
+    body: BatchBody,
 ) -> Batch:
     """A batch that begins now, and takes the machine's readings until it is finished."""
     with service.database.write() as connection:
@@ -209,7 +221,7 @@ def claim(
     installed: TheMachine,
     language: TheLanguage,
     key: Key,
-    body: Claimed,
+    body: ClaimBody,
 ) -> Batch:
     """All the detected work from `start` to `end`, as one batch."""
     span_ms = time_of(body.start, actor.coop), time_of(body.end, actor.coop)
@@ -220,7 +232,9 @@ def claim(
 
 
 @router.post("/batches/{number}/finish")
-def finish(service: TheService, actor: TheActor, language: TheLanguage, number: int, body: Said) -> Batch:
+def finish(
+    service: TheService, actor: TheActor, language: TheLanguage, number: int, body: BatchBody
+) -> Batch:
     with service.database.write() as connection:
         booked = get_booked(connection, actor, number)
         details = body.details(machine_of(connection, actor, booked), booked.terms.weights)
@@ -230,7 +244,7 @@ def finish(service: TheService, actor: TheActor, language: TheLanguage, number: 
 
 @router.patch("/batches/{number}")
 def correct(
-    service: TheService, actor: TheActor, language: TheLanguage, number: int, body: Corrected
+    service: TheService, actor: TheActor, language: TheLanguage, number: int, body: CorrectionBody
 ) -> Batch:
     """What is left out stays. An amount given as "" is taken away."""
     with service.database.write() as connection:
@@ -255,7 +269,7 @@ def correct(
 
 
 @router.post("/batches/{number}/void")
-def void(service: TheService, actor: TheActor, language: TheLanguage, number: int, body: Reasoned) -> Batch:
+def void(service: TheService, actor: TheActor, language: TheLanguage, number: int, body: ReasonBody) -> Batch:
     with service.database.write() as connection:
         booking.void(connection, actor, number, body.reason, service.clock())
         return get_batch(connection, actor, number, language).batch

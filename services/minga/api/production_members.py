@@ -4,21 +4,21 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from minga.accounts.trade import Fee, Per, Trade, Unit, Weighed, Weights, save_trade, set_fee, trade_of
 from minga.api.access import IN_TURN, Reading, TheLanguage, TheMachine, TheService
 from minga.api.production import TheActor, ThePeriod
 from minga.api.routing import api_router
 from minga.api.values import Body, Day, Exact
 from minga.http_limits import check_batches
-from minga.production.batches import Selection
+from minga.production.batches import BatchFilter
 from minga.production.lots import Harvest, Lot, change_lot, get_lot, list_lots, lot_for
 from minga.production.members import Member, get_member, list_members, save_member
 from minga.production.reports import Statement, Trace, statement_of, trace_of
+from minga.production.trade import Fee, Per, Trade, Unit, Weighed, WeightUnits, save_trade, set_fee, trade_of
 
 router = api_router("production")
 
 
-class Person(Body):
+class MemberBody(Body):
     name: str
     code: str = ""
     community: str = ""
@@ -26,7 +26,7 @@ class Person(Body):
     active: bool = True
 
 
-class Harvested(Body):
+class HarvestBody(Body):
     product: str
     place: str = ""
     harvested: Day | None = None
@@ -36,24 +36,24 @@ class Harvested(Body):
         return Harvest(self.product, self.place, self.harvested)
 
 
-class NewLot(Harvested):
+class NewLot(HarvestBody):
     member_id: int
 
 
-class Measures(Body):
+class WeightsBody(Body):
     unit: Unit
     quintal_kg: Exact
     arroba_kg: Exact
 
 
-class Customs(Body):
+class TradeBody(Body):
     currency: str = Field(examples=["PEN"])
-    weights: Measures
+    weights: WeightsBody
     season_month: int = Field(default=1, ge=1, le=12)
     public_trace: bool = False
 
 
-class Charge(Body):
+class FeeBody(Body):
     rate: Exact
     per: Per
     weighed: Weighed = "input"
@@ -70,13 +70,13 @@ def member(connection: Reading, actor: TheActor, member_id: int) -> Member:
 
 
 @router.post("/members", status_code=201)
-def add_member(service: TheService, actor: TheActor, body: Person) -> Member:
+def add_member(service: TheService, actor: TheActor, body: MemberBody) -> Member:
     with service.database.write() as connection:
         return save_member(connection, actor.coop, Member(0, **body.model_dump()))
 
 
 @router.put("/members/{member_id}")
-def change_member(service: TheService, actor: TheActor, member_id: int, body: Person) -> Member:
+def change_member(service: TheService, actor: TheActor, member_id: int, body: MemberBody) -> Member:
     with service.database.write() as connection:
         return save_member(
             connection, actor.coop, replace(get_member(connection, actor, member_id), **body.model_dump())
@@ -87,7 +87,7 @@ def change_member(service: TheService, actor: TheActor, member_id: int, body: Pe
 def statement(
     connection: Reading, actor: TheActor, language: TheLanguage, period: ThePeriod, member_id: int
 ) -> Statement:
-    check_batches(connection, actor, Selection(period, member_id=member_id))
+    check_batches(connection, actor, BatchFilter(period, member_id=member_id))
     return statement_of(connection, actor, member_id, period, language)
 
 
@@ -109,7 +109,7 @@ def lot(connection: Reading, actor: TheActor, code: str) -> Lot:
 
 
 @router.put("/lots/{code}")
-def correct_lot(service: TheService, actor: TheActor, code: str, body: Harvested) -> Lot:
+def correct_lot(service: TheService, actor: TheActor, code: str, body: HarvestBody) -> Lot:
     with service.database.write() as connection:
         return change_lot(connection, actor, code, body.harvest)
 
@@ -126,10 +126,10 @@ def trade(connection: Reading, actor: TheActor) -> Trade:
 
 
 @router.put("/trade")
-def change_trade(service: TheService, actor: TheActor, body: Customs) -> Trade:
+def change_trade(service: TheService, actor: TheActor, body: TradeBody) -> Trade:
     """Needs the role admin."""
     actor.caller.require("admin")
-    weights = Weights(**body.weights.model_dump())
+    weights = WeightUnits(**body.weights.model_dump())
     with service.database.write() as connection:
         save_trade(
             connection, actor.coop, Trade(body.currency, weights, body.season_month, body.public_trace)
@@ -138,7 +138,7 @@ def change_trade(service: TheService, actor: TheActor, body: Customs) -> Trade:
 
 
 @router.put("/machines/{coop}/{machine}/fee")
-def change_fee(service: TheService, actor: TheActor, installed: TheMachine, body: Charge) -> Trade:
+def change_fee(service: TheService, actor: TheActor, installed: TheMachine, body: FeeBody) -> Trade:
     """Needs the role admin. For batches booked from now on."""
     actor.caller.require("admin")
     with service.database.write() as connection:

@@ -9,16 +9,16 @@ from minga.api.routing import api_router
 from minga.api.values import Body, ThePaging, Time
 from minga.http_limits import check_batches, check_table
 from minga.i18n import Translator
-from minga.production.batches import Selection
+from minga.production.batches import BatchFilter
 from minga.production.downtime import Reason, Stop, add_stop, list_stops, withdraw_stop
-from minga.production.reports import Report, report_of
+from minga.production.reports import ProductionReport, report_of
 from minga.production.tables import TableName, table_of
 from minga.sheets import Format, export
 
 router = api_router("production")
 
 
-class Stopped(Body):
+class StopBody(Body):
     start: Time
     minutes: float
     reason: Reason
@@ -26,9 +26,11 @@ class Stopped(Body):
 
 
 @router.get("/report", dependencies=[IN_TURN])
-def report(connection: Reading, actor: TheActor, language: TheLanguage, period: ThePeriod) -> Report:
+def report(
+    connection: Reading, actor: TheActor, language: TheLanguage, period: ThePeriod
+) -> ProductionReport:
     """Totals, figures and OEE by machine, and totals by member."""
-    check_batches(connection, actor, Selection(period))
+    check_batches(connection, actor, BatchFilter(period))
     return report_of(connection, actor, period, language)
 
 
@@ -39,7 +41,7 @@ def stops(connection: Reading, actor: TheActor, period: ThePeriod, paging: ThePa
 
 
 @router.post("/machines/{coop}/{machine}/downtime", status_code=201)
-def record_stop(service: TheService, actor: TheActor, installed: TheMachine, body: Stopped) -> Stop:
+def record_stop(service: TheService, actor: TheActor, installed: TheMachine, body: StopBody) -> Stop:
     with service.database.write() as connection:
         return add_stop(
             connection,
@@ -72,7 +74,7 @@ def export_table(
     kind: Format,
     member_id: int | None = None,
 ) -> Response:
-    selection = Selection(period, machine, member_id)
+    selection = BatchFilter(period, machine, member_id)
     check_table(connection, actor, table, selection)
     sheet = table_of(connection, actor, table, selection, Translator(language))
     return download(export(sheet, kind, actor.coop.zone, language))

@@ -15,19 +15,19 @@ from starlette.routing import Match
 from minga.errors import InputError, UnavailableError
 from minga.http_limits import RETRY_LATER, body_within, outages_as_refusals
 
-LARGEST_JSON_BYTES = 100_000
-DEEPEST_JSON = 16
+MAX_JSON_BYTES = 100_000
+MAX_JSON_DEPTH = 16
 MISTAKES_SHOWN = 5
 
 
 @dataclass(frozen=True)
-class Refusal:
+class ErrorBody:
     detail: str
 
 
 def refusals(meanings: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
     """For a route's description."""
-    return {status: {"model": Refusal, "description": meaning} for status, meaning in meanings.items()}
+    return {status: {"model": ErrorBody, "description": meaning} for status, meaning in meanings.items()}
 
 
 _OF_ANY_ROUTE = {
@@ -106,10 +106,10 @@ class _JsonRequest(Request):
             raise HTTPException(415, "Send the body with `Content-Type: application/json`.")
         try:
             document = json.loads(await self.body(), parse_float=_number)
-            _check_depth(document, DEEPEST_JSON)
+            _check_depth(document, MAX_JSON_DEPTH)
             json.dumps(document, ensure_ascii=False, allow_nan=False).encode()  # no NaN, no half a character
         except RecursionError:
-            raise HTTPException(422, f"The body is nested more than {DEEPEST_JSON} deep.") from None
+            raise HTTPException(422, f"The body is nested more than {MAX_JSON_DEPTH} deep.") from None
         except ValueError as error:
             raise HTTPException(422, f"The body is not valid JSON: {error}") from None
         return document
@@ -117,7 +117,7 @@ class _JsonRequest(Request):
 
 async def _with_json(request: Request) -> Request:
     """FastAPI reads a body before it looks at the token, and would read one of any size."""
-    checked = _JsonRequest(request.scope, body_within(request, LARGEST_JSON_BYTES))
+    checked = _JsonRequest(request.scope, body_within(request, MAX_JSON_BYTES))
     if await checked.body():
         await checked.json()
     return checked

@@ -7,9 +7,9 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPBasic, HTTPBasicCredentials
 
-from minga.accounts.machines import Installed, authenticate_machine, get_machine
 from minga.api.access import Bearer, TheService, caller_of
 from minga.api.routing import api_router, refusals
+from minga.fleet.machines import Machine, authenticate_machine, get_machine
 from minga.http_limits import RETRY_LATER, body_within
 from minga.ingest.mailboxes import MESSAGES_A_SECOND, TURN_BYTES
 from minga.ingest.messages import MAX_PAYLOAD_BYTES, Message
@@ -40,7 +40,7 @@ def _sender(
     service: TheService,
     bearer: Bearer,
     basic: Annotated[HTTPBasicCredentials | None, Depends(HTTPBasic(auto_error=False))],
-) -> Installed:
+) -> Machine:
     path = f"{coop}/{machine}"
     with service.database.read() as connection:
         if basic is None:
@@ -59,7 +59,7 @@ def _sender(
     responses=refusals({429: "The machine is sending too much. Try again after `Retry-After` seconds."}),
 )
 async def telemetry(
-    request: Request, service: TheService, sender: Annotated[Installed, Depends(_sender)]
+    request: Request, service: TheService, sender: Annotated[Machine, Depends(_sender)]
 ) -> Receipt:
     """One reading or an array of them. Takes a token, or the machine's username and password."""
     sent = Request(request.scope, body_within(request, MAX_PAYLOAD_BYTES))
@@ -74,7 +74,7 @@ async def telemetry(
     return Receipt(message.accepted, message.notes[:20])
 
 
-def _check_room(pipeline: Pipeline, sender: Installed) -> None:
+def _check_room(pipeline: Pipeline, sender: Machine) -> None:
     if pipeline.trouble or pipeline.full:
         raise _not_stored(pipeline)
     if not pipeline.has_room_for(sender.path):

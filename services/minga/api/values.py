@@ -10,9 +10,9 @@ from typing import Annotated, TypeVar
 from fastapi import Depends, Query
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
-from minga.accounts.cooperatives import Cooperative
 from minga.api.access import TheCaller
 from minga.errors import InputError
+from minga.fleet.cooperatives import Cooperative
 from minga.http_limits import FURTHEST_OFFSET
 from minga.i18n import N_
 from minga.ingest.dating import time_given
@@ -20,7 +20,7 @@ from minga.store.chunks import AFTER_ALL, BEFORE_ALL
 
 Item = TypeVar("Item")
 
-MOST_LISTED = 10_000
+MAX_LISTED = 10_000
 TIMES_MS = range(0, 7_258_118_400_000)  # the years 1970 to 2199
 WHEN = "ISO 8601, or an epoch number. Without a zone it is the cooperative's."
 _EXACT, _EXACT_BELOW = r"-?[0-9]{1,15}(\.[0-9]{1,15})?", 1e15
@@ -75,7 +75,7 @@ def time_of(text: str, coop: Cooperative) -> int:
 
 
 @dataclass(frozen=True)
-class Span:
+class TimeRange:
     start_ms: int | None
     end_ms: int | None
 
@@ -91,16 +91,16 @@ def _span(
     caller: TheCaller,
     start: Annotated[str | None, Query(description=WHEN)] = None,
     end: Annotated[str | None, Query(description="Up to this, which is left out.")] = None,
-) -> Span:
+) -> TimeRange:
     start_ms, end_ms = (None if text is None else time_of(text, caller.coop) for text in (start, end))
     if start_ms is not None and end_ms is not None and start_ms >= end_ms:
         raise InputError(N_("The start of the range must be before its end."))
-    return Span(start_ms, end_ms)
+    return TimeRange(start_ms, end_ms)
 
 
 @dataclass(frozen=True)
 class Paging:
-    limit: Annotated[int, Query(ge=1, le=MOST_LISTED)] = 100
+    limit: Annotated[int, Query(ge=1, le=MAX_LISTED)] = 100
     offset: Annotated[int, Query(ge=0, le=FURTHEST_OFFSET, description="How many to skip.")] = 0
 
     @property
@@ -111,5 +111,5 @@ class Paging:
         return list(items[self.offset : self.end])
 
 
-TheSpan = Annotated[Span, Depends(_span)]
+TheSpan = Annotated[TimeRange, Depends(_span)]
 ThePaging = Annotated[Paging, Depends()]

@@ -6,9 +6,7 @@ from typing import Annotated, Any
 import typer
 from sqlalchemy import Connection
 
-from minga.accounts import cooperatives, devices, machines, tokens
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed
+from minga.accounts import tokens
 from minga.cli.devices import FORMAT, TOPIC, Map
 from minga.cli.terminal import (
     CoopId,
@@ -23,11 +21,14 @@ from minga.cli.terminal import (
     table,
 )
 from minga.clock import moment, now_ms
+from minga.derivation.recording import rederive
 from minga.design.loader import find_source
 from minga.errors import InputError
+from minga.fleet import cooperatives, devices, machines
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine
 from minga.i18n import N_
-from minga.ingest.devices import Wanted, connect_device
-from minga.monitoring.recording import rederive
+from minga.ingest.devices.setup import DeviceRequest, connect_device
 
 coop_commands = group("Cooperatives.")
 machine_commands = group("Machines and their passwords.")
@@ -66,7 +67,7 @@ def _coop_entry(coop: Cooperative) -> CoopEntry:
     return CoopEntry(coop.slug, coop.name, coop.timezone, coop.altitude_m, coop.language)
 
 
-def _machine_entry(connection: Connection, machine: Installed) -> MachineEntry:
+def _machine_entry(connection: Connection, machine: Machine) -> MachineEntry:
     """The topic of a machine with devices is the first one's."""
     name, topics = machine.title(machine.coop.language), machine.topics
     topic = next((device.topic for device in devices.list_devices(connection, machine)), topics.telemetry)
@@ -164,7 +165,7 @@ def add_machine(
             connection, cooperatives.get_cooperative(connection, coop), slug, source, name
         )
         if kind is not None and topic is not None:
-            connect_device(connection, added, Wanted(kind, topic, field_map or ()), vetted=True)
+            connect_device(connection, added, DeviceRequest(kind, topic, field_map or ()), vetted=True)
         entry = _machine_entry(connection, added)
     _report_credentials(entry, password, as_json)
 

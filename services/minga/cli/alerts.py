@@ -8,9 +8,10 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative, get_cooperative
 from minga.accounts.tokens import Caller
+from minga.alerts import lifecycle
 from minga.alerts.records import AlertState
+from minga.alerts.views import AlertDetail, AlertEntry, alert_detail, alert_entries
 from minga.analysis.state import Severity
 from minga.cli.arguments import By, Id, Scope, caller_in, machines_in
 from minga.cli.terminal import (
@@ -26,9 +27,8 @@ from minga.cli.terminal import (
     table,
 )
 from minga.clock import now_ms
+from minga.fleet.cooperatives import Cooperative, get_cooperative
 from minga.ingest.dating import time_given
-from minga.monitoring import lifecycle
-from minga.monitoring.alerts import AlertDetail, AlertEntry, alert_detail, alert_entries
 
 commands = group("Alerts, and what is done about them.")
 

@@ -7,16 +7,16 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative, get_cooperative
-from minga.accounts.machines import Installed, get_machine, list_machines
 from minga.accounts.tokens import Caller
+from minga.alerts.lifecycle import clean_name
 from minga.cli.terminal import login_name
 from minga.errors import InputError
+from minga.fleet.cooperatives import Cooperative, get_cooperative
+from minga.fleet.machines import Machine, get_machine, list_machines
 from minga.i18n import N_
 from minga.maintenance.work import as_day
-from minga.monitoring.lifecycle import clean_name
 from minga.production.periods import check_year
-from minga_edge.tables.numbers import parse_quantity
+from minga_core.tables.numbers import parse_quantity
 
 Scope = Annotated[str, typer.Argument(metavar="COOP[/MACHINE]")]
 Id = Annotated[int, typer.Argument(metavar="ID")]
@@ -30,12 +30,12 @@ def caller_in(coop: Cooperative, by: str = "") -> Caller:
     return Caller(coop, "admin", clean_name(by) or login_name())
 
 
-def scope_of(connection: Connection, scope: str) -> tuple[Cooperative, Installed | None]:
+def scope_of(connection: Connection, scope: str) -> tuple[Cooperative, Machine | None]:
     coop = get_cooperative(connection, scope.partition("/")[0])
     return coop, get_machine(connection, scope) if "/" in scope else None
 
 
-def machines_in(connection: Connection, scope: str) -> tuple[Cooperative, list[Installed]]:
+def machines_in(connection: Connection, scope: str) -> tuple[Cooperative, list[Machine]]:
     coop, machine = scope_of(connection, scope)
     return coop, [machine] if machine else list_machines(connection, coop)
 

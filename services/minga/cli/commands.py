@@ -8,12 +8,13 @@ import typer
 from minga.cli import (
     accounts,
     alerts,
+    backups,
     database,
     devices,
     doctor,
+    exports,
     grafana,
     influx,
-    keeping,
     maintenance,
     notifications,
     production,
@@ -21,8 +22,7 @@ from minga.cli import (
     production_reports,
     readings,
     rules,
-    running,
-    saving,
+    serve,
     users,
 )
 from minga.cli.design import show
@@ -31,13 +31,13 @@ from minga.design.loader import ModelSource, builtin_models, find_source, load
 from minga.design.report import predict
 
 app = group("Minga watches a cooperative's machines and compares each with its design.")
-app.add_typer(running.commands)
+app.add_typer(serve.commands)
 app.add_typer(readings.commands)
-app.add_typer(keeping.commands)
+app.add_typer(backups.commands)
 app.command()(doctor.doctor)
 app.add_typer(rules.commands)
 app.add_typer(accounts.coop_commands, name="coop")
-accounts.machine_commands.command("export")(saving.export_machine)
+accounts.machine_commands.command("export")(exports.export_machine)
 app.add_typer(accounts.machine_commands, name="machine")
 app.add_typer(devices.commands, name="device")
 app.add_typer(accounts.token_commands, name="token")

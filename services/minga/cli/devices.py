@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from minga.accounts import devices
-from minga.accounts.machines import get_machine
 from minga.cli.terminal import Data, Json, MachinePath, group, local, open_database, report, say, table
 from minga.clock import now_ms
-from minga.ingest.devices import Wanted, connect_device, device_entries
+from minga.fleet import devices
+from minga.fleet.machines import get_machine
+from minga.ingest.devices.setup import DeviceRequest, connect_device, device_entries
 from minga.ingest.formats import FORMATS
 
 commands = group("Off-the-shelf devices that feed a machine on their own topics.")
@@ -37,7 +37,7 @@ def add_device(
     """Feed a machine from a device, which signs in with the machine's username and password."""
     with open_database(data).write() as connection:
         machine = get_machine(connection, path)
-        added = connect_device(connection, machine, Wanted(kind, topic, field_map or ()), vetted=True)
+        added = connect_device(connection, machine, DeviceRequest(kind, topic, field_map or ()), vetted=True)
     lines = (
         f"Device {added.id} feeds {path} from {added.topic}",
         f"It signs in as {machine.topics.username}, with the machine's password.",

@@ -7,7 +7,7 @@ import typer
 from minga.cli.mosquitto import OutsideBroker, outside_broker
 from minga.cli.terminal import Data, InLanguage, Json, data_folder, database_url, report, say, user_language
 from minga.clock import now_ms
-from minga.doctor.findings import Finding, State
+from minga.doctor.findings import Diagnosis, State
 from minga.errors import InputError
 from minga.i18n import N_, Translator
 
@@ -40,7 +40,7 @@ def doctor(
         raise typer.Exit(1)
 
 
-def _show(findings: list[Finding], words: Translator) -> None:
+def _show(findings: list[Diagnosis], words: Translator) -> None:
     """The worst come last, where the terminal leaves them in view."""
     for state, label in _LABELS.items():
         for finding in (each for each in findings if each.state == state):

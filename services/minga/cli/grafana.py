@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from minga.accounts.machines import list_machines
 from minga.cli.influx import Influx, influx_target
 from minga.cli.terminal import Data, Json, group, open_database, report, table
+from minga.fleet.machines import list_machines
 from minga.i18n import LANGUAGES, Language
 
 commands = group("Grafana's dashboards.")
@@ -26,7 +26,7 @@ def push(
     Grafana's secret comes from MINGA_GRAFANA_TOKEN, or MINGA_GRAFANA_USER and MINGA_GRAFANA_PASSWORD.
     Give --influx as Grafana reaches it, with secrets that can only read.
     """
-    from minga.grafana import push as pushing
+    from minga.integrations.grafana import push as pushing
 
     grafana, target = pushing.parse_grafana(url, os.environ), influx_target(influx)
     with open_database(data).read() as connection:

@@ -9,7 +9,7 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from minga_edge.tables import DateOrder, DecimalMark
+from minga_core.tables import DateOrder, DecimalMark
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV or XLSX.")]
 InOrder = Annotated[DateOrder | None, typer.Option(help="For dates such as 01/02/2026.")]

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed, list_machines
 from minga.cli.terminal import (
     AnyMachine,
     Data,
@@ -21,9 +20,11 @@ from minga.cli.terminal import (
     table,
 )
 from minga.errors import InputError
+from minga.fleet.machines import Machine, list_machines
 from minga.i18n import N_
-from minga.influx import refusals, standing
-from minga.influx.target import Target, parse_target
+from minga.integrations.influx import refusals
+from minga.integrations.influx import status as feed_status
+from minga.integrations.influx.target import Target, parse_target
 
 commands = group("The feed to InfluxDB.")
 
@@ -92,7 +93,7 @@ def resend(path: AnyMachine = None, data: Data = None, as_json: Json = False) ->
     with open_database(data).write() as connection:
         machines = chosen_machines(connection, path)
         for machine in machines:
-            standing.resend(connection, machine)
+            feed_status.resend(connection, machine)
         _show(connection, machines, as_json)
 
 
@@ -100,12 +101,12 @@ def resend(path: AnyMachine = None, data: Data = None, as_json: Json = False) ->
 def forget(data: Data = None, as_json: Json = False) -> None:
     """Stop keeping readings for an InfluxDB that is no longer used. Nothing in InfluxDB is deleted."""
     with open_database(data).write() as connection:
-        standing.forget(connection)
+        feed_status.forget(connection)
         _show(connection, list_machines(connection), as_json)
 
 
-def _show(connection: Connection, machines: list[Installed], as_json: bool) -> None:
-    found = standing.standings(connection, machines)
+def _show(connection: Connection, machines: list[Machine], as_json: bool) -> None:
+    found = feed_status.feed_statuses(connection, machines)
     headings = "Machine", "InfluxDB", "Fed until", "Behind, s", "Set aside", "Pruned until"
     rows = (
         (

@@ -7,7 +7,7 @@ import typer
 from sqlalchemy import exc
 
 from minga import allocator
-from minga.cli import running
+from minga.cli import serve
 from minga.cli.terminal import group, user_language
 from minga.errors import InputError
 from minga.i18n import N_, Translator
@@ -18,7 +18,7 @@ def _commands() -> typer.Typer:
     """The service runs for months, and should not keep all the other commands in memory."""
     if sys.argv[1:2] == ["serve"]:
         only = group("")
-        only.add_typer(running.commands)
+        only.add_typer(serve.commands)
         return only
     from minga.cli.commands import app
 

@@ -9,12 +9,10 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative, get_cooperative
-from minga.accounts.machines import Installed, get_machine
 from minga.accounts.tokens import Caller
 from minga.cli import maintenance_tables as shown
 from minga.cli.arguments import By, Id, Key, Limit, Scope, caller_in, day_from, machines_in, number_from
-from minga.cli.saving import save
+from minga.cli.exports import save
 from minga.cli.terminal import (
     CoopId,
     Data,
@@ -27,9 +25,11 @@ from minga.cli.terminal import (
     say,
 )
 from minga.clock import now_ms
+from minga.fleet.cooperatives import Cooperative, get_cooperative
+from minga.fleet.machines import Machine, get_machine
 from minga.ingest.dating import time_given
 from minga.maintenance import feeds, work
-from minga.maintenance.log import Selection, WorkEntry, get_work, with_offer, work_log
+from minga.maintenance.log import WorkEntry, WorkFilter, get_work, with_offer, work_log
 from minga.maintenance.parts import part_history
 from minga.maintenance.plan import plan_of
 from minga.maintenance.spares import planned_hours, spares_list
@@ -195,7 +195,7 @@ def log(
     with open_database(data).read() as connection:
         coop, machines = machines_in(connection, scope)
         language = language or coop.language
-        selection = Selection(time_given(start, coop.zone), time_given(end, coop.zone), checklist, limit)
+        selection = WorkFilter(time_given(start, coop.zone), time_given(end, coop.zone), checklist, limit)
         entries = work_log(connection, machines, selection, language)
     if output:
         save(work_sheet(entries, language), output, coop, language, as_json)
@@ -282,7 +282,7 @@ def revoke_calendar(
 class _Visit:
     connection: Connection
     caller: Caller
-    machine: Installed
+    machine: Machine
 
     def entry(self, work_id: int) -> WorkEntry:
         return get_work(self.connection, self.caller.coop, work_id)[0]
@@ -297,6 +297,6 @@ def _visit(data: Path | None, path: str) -> Iterator[_Visit]:
 
 def _details(
     coop: Cooperative, when: str | None, by: str, note: str, cost: str | None, key: str
-) -> work.Details:
+) -> work.WorkDetails:
     at = work.as_day(when or "") or time_given(when, coop.zone)
-    return work.Details(at, by, note, number_from(cost), key or None)
+    return work.WorkDetails(at, by, note, number_from(cost), key or None)

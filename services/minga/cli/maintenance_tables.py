@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 
 from minga.cli.terminal import figure, local, say, table
-from minga.maintenance.feeds import Feed
+from minga.maintenance.feeds import CalendarFeed
 from minga.maintenance.log import Replacement, WorkEntry
 from minga.maintenance.parts import PartHistory
-from minga.maintenance.plan import Item, Plan
+from minga.maintenance.plan import Plan, PlanItem
 from minga.maintenance.spares import Money, SparesList
 
 _USE = {True: "a day of use", False: "not a day of use", None: "use unknown"}
@@ -27,7 +27,7 @@ def plans(listed: Sequence[Plan], zone: tzinfo) -> None:
             table(("Task", "Name", "Done", "By"), rows)
 
 
-def _item(item: Item) -> Sequence[object]:
+def _item(item: PlanItem) -> Sequence[object]:
     used, left = figure(item.used, ".0%"), figure(item.remaining_h)
     return item.id, item.name, item.state, used, item.governed_by, left, item.due
 
@@ -97,6 +97,6 @@ def _cost(amounts: Iterable[Money], unpriced: int) -> str:
     return " + ".join([*priced, f"{unpriced} with no price"] if unpriced else priced)
 
 
-def feeds(listed: Sequence[Feed], zone: tzinfo) -> None:
+def feeds(listed: Sequence[CalendarFeed], zone: tzinfo) -> None:
     rows = ((feed.id, feed.name, feed.language, local(feed.created, zone)) for feed in listed)
     table(("Id", "Name", "Language", "Created"), rows)

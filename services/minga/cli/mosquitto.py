@@ -11,10 +11,10 @@ import typer
 from minga.errors import InputError
 from minga.i18n import N_
 from minga.store.database import Database
-from minga_edge.config import Broker, ConfigError
+from minga_core.broker import Broker, ConfigError
 
 if TYPE_CHECKING:
-    from minga.mosquitto.keeper import AccessKeeper
+    from minga.integrations.mosquitto.keeper import AccessKeeper
 
 OutsideBroker = Annotated[
     str | None,
@@ -56,8 +56,8 @@ def outside_broker(url: str, ca_file: Path | None = None) -> Broker:
 
 def access_keeper(folder: Path | None, broker: object, database: Database) -> "AccessKeeper | None":
     """Writes the files once, so that a folder that cannot be used stops the service at its start."""
-    from minga.mosquitto.access import service_account
-    from minga.mosquitto.keeper import AccessKeeper
+    from minga.integrations.mosquitto.access import service_account
+    from minga.integrations.mosquitto.keeper import AccessKeeper
 
     if folder is None:
         return None

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from minga.accounts.cooperatives import get_cooperative
 from minga.cli.arguments import Id
 from minga.cli.terminal import CoopId, Data, Json, group, open_database, report, say, table, user_language
 from minga.clock import now_ms
+from minga.fleet.cooperatives import get_cooperative
 from minga.i18n import Language
 from minga.notifications import recipients, views
 from minga.notifications.delivery import Destination, check_destination

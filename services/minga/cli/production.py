@@ -7,8 +7,6 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed, get_machine
-from minga.accounts.trade import Unit, Weights, trade_of
 from minga.cli.arguments import By, Key, Limit, Scope, caller_in, day_from, machines_in, scope_of
 from minga.cli.importing import File, FromSheet, InOrder, Preview, WithMark, progress_bar
 from minga.cli.production_options import (
@@ -40,18 +38,20 @@ from minga.cli.terminal import (
 )
 from minga.clock import now_ms, to_ms
 from minga.errors import InputError
+from minga.fleet.machines import Machine, get_machine
 from minga.i18n import N_
 from minga.production import amounts, booking
 from minga.production.batch_import import import_batches
 from minga.production.batch_rows import Defaults
-from minga.production.batches import Logged, get_batch, history_of, list_batches
-from minga.production.booking import Details, When
+from minga.production.batches import BatchWithSources, get_batch, history_of, list_batches
+from minga.production.booking import BatchDetails, BatchPeriod
 from minga.production.members import Actor, named_member
 from minga.production.periods import Period, day_of
 from minga.production.sensing import detected_batches
+from minga.production.trade import Unit, WeightUnits, trade_of
 from minga.sheets.messages import translatable
-from minga.sheets.reading import Choices
-from minga_edge.tables import parse_mapping
+from minga.sheets.reading import ReadOptions
+from minga_core.tables import parse_mapping
 
 commands = group("The production log's batches.")
 
@@ -80,16 +80,16 @@ def _pairs(given: list[str] | None) -> dict[str, str]:
 
 def _details(
     connection: Connection,
-    machine: Installed,
+    machine: Machine,
     written: dict[str, str],
     member: str | None,
     lot: str | None,
     minutes: str | None,
     note: str | None,
-    weights: Weights | None = None,
-) -> Details:
+    weights: WeightUnits | None = None,
+) -> BatchDetails:
     weights = weights or trade_of(connection, machine.coop).weights
-    return Details(
+    return BatchDetails(
         named_member(connection, machine.coop, member).id if member else None,
         lot or None,
         amounts.parse(minutes, "time", weights) if minutes else None,
@@ -98,16 +98,16 @@ def _details(
     )
 
 
-def _at(connection: Connection, path: str, by: str) -> tuple[Actor, Installed]:
+def _at(connection: Connection, path: str, by: str) -> tuple[Actor, Machine]:
     machine = get_machine(connection, path)
     return Actor(caller_in(machine.coop, by)), machine
 
 
-def _logged(connection: Connection, actor: Actor, number: int) -> Logged:
+def _logged(connection: Connection, actor: Actor, number: int) -> BatchWithSources:
     return get_batch(connection, actor, number, actor.coop.language)
 
 
-def _report(as_json: bool, logged: Logged) -> None:
+def _report(as_json: bool, logged: BatchWithSources) -> None:
     def show() -> None:
         show_batches([logged.batch])
         table(("Amount", "Value"), logged.batch.amounts.items(), "No amounts yet.")
@@ -135,7 +135,7 @@ def add(
     with open_database(data).write() as connection:
         actor, machine = _at(connection, path, by)
         details = _details(connection, machine, _pairs(given), member, lot, minutes, note)
-        when = When(_starting(start) or day_of(now_ms(), actor.coop), time_of(end) if end else None)
+        when = BatchPeriod(_starting(start) or day_of(now_ms(), actor.coop), time_of(end) if end else None)
         number = booking.book(connection, actor, machine, when, details, now_ms(), key and f"api:{key}")
         logged = _logged(connection, actor, number)
     _report(as_json, logged)
@@ -153,7 +153,7 @@ def begin(
     """Start a batch now. It takes the machine's readings until it is finished."""
     with open_database(data).write() as connection:
         actor, machine = _at(connection, path, by)
-        details = Details(member_from(connection, actor, member), lot)
+        details = BatchDetails(member_from(connection, actor, member), lot)
         number = booking.start(connection, actor, machine, details, now_ms())
         logged = _logged(connection, actor, number)
     _report(as_json, logged)
@@ -353,7 +353,7 @@ def import_file(
     database = open_database(data)
     with database.read() as connection, translatable():
         coop, machine = scope_of(connection, scope)
-        choices = Choices(parse_mapping(mapping or []), date_order, decimal, sheet)
+        choices = ReadOptions(parse_mapping(mapping or []), date_order, decimal, sheet)
     defaults = Defaults(machine, day_from(day), unit or "")
     with progress_bar() as advance:
         result = import_batches(

@@ -5,9 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from minga.accounts.cooperatives import get_cooperative
-from minga.accounts.machines import get_machine
-from minga.accounts.trade import Fee, Per, Trade, Unit, Weighed, save_trade, set_fee, trade_of
 from minga.accounts.users import get_user, link_member
 from minga.cli.arguments import day_from, number_from
 from minga.cli.importing import File, FromSheet, Preview, progress_bar
@@ -36,13 +33,16 @@ from minga.cli.terminal import (
     table,
     user_language,
 )
+from minga.fleet.cooperatives import get_cooperative
+from minga.fleet.machines import get_machine
 from minga.production.lots import Harvest, Lot, list_lots, lot_for
 from minga.production.member_import import import_members
 from minga.production.members import Member, list_members, named_member, save_member
 from minga.production.reports import statement_of
+from minga.production.trade import Fee, Per, Trade, Unit, Weighed, save_trade, set_fee, trade_of
 from minga.sheets.messages import translatable
-from minga.sheets.reading import Choices
-from minga_edge.tables import parse_mapping
+from minga.sheets.reading import ReadOptions
+from minga_core.tables import parse_mapping
 
 member_commands = group("A cooperative's members.")
 lot_commands = group("Lots: a member's harvest from one apiary or plot.")
@@ -180,7 +180,7 @@ def import_file(
     database = open_database(data)
     with database.read() as connection, translatable():
         actor = actor_in(connection, coop)
-        choices = Choices(parse_mapping(mapping or []), sheet=sheet)
+        choices = ReadOptions(parse_mapping(mapping or []), sheet=sheet)
     with progress_bar() as advance:
         result = import_members(
             database,

@@ -7,18 +7,18 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import get_cooperative
-from minga.accounts.trade import trade_of
 from minga.cli.arguments import caller_in, day_from, scope_of
 from minga.cli.terminal import figure, say, table
 from minga.clock import now_ms
 from minga.errors import InputError
+from minga.fleet.cooperatives import get_cooperative
 from minga.i18n import N_
-from minga.production.batches import Batch, Selection
-from minga.production.columns import Loaded
+from minga.production.batches import Batch, BatchFilter
+from minga.production.columns import RowImportResult
 from minga.production.figures import Figure
 from minga.production.members import Actor, named_member
 from minga.production.periods import Period, check_year, day_of, period_of
+from minga.production.trade import trade_of
 
 Whose = Annotated[str | None, typer.Option("--member", help="A member's name or code.")]
 Season = Annotated[int | None, typer.Option(help="The year in which it begins. Default: this season.")]
@@ -67,11 +67,11 @@ def selection_from(
     season: int | None,
     first: str | None,
     last: str | None,
-) -> tuple[Actor, Selection]:
+) -> tuple[Actor, BatchFilter]:
     coop, machine = scope_of(connection, scope)
     actor = Actor(caller_in(coop))
     period = period_from(connection, actor, season, first, last)
-    return actor, Selection(period, machine, member_from(connection, actor, member))
+    return actor, BatchFilter(period, machine, member_from(connection, actor, member))
 
 
 def show_figures(figures: list[Figure]) -> None:
@@ -124,7 +124,7 @@ def kilos(value: Decimal | None) -> str | None:
     return None if value is None else f"{value:,.2f}"
 
 
-def show_loaded(result: Loaded) -> None:
+def show_loaded(result: RowImportResult) -> None:
     say(*(f"{heading} -> {meaning}" for heading, meaning in result.columns.items()), *result.sample)
     for title, names in (("Columns left out", result.ignored), ("New members", result.new_members)):
         if names:

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from minga.accounts.machines import get_machine
 from minga.cli.arguments import By, Id, Scope, caller_in
+from minga.cli.exports import NewFile, save
 from minga.cli.production_options import (
     First,
     Last,
@@ -18,7 +18,6 @@ from minga.cli.production_options import (
     show_figures,
     time_of,
 )
-from minga.cli.saving import NewFile, save
 from minga.cli.terminal import (
     CoopId,
     Data,
@@ -34,9 +33,10 @@ from minga.cli.terminal import (
     table,
 )
 from minga.clock import now_ms
+from minga.fleet.machines import get_machine
 from minga.i18n import Translator
 from minga.production.downtime import Reason, add_stop, list_stops, withdraw_stop
-from minga.production.reports import Report, report_of
+from minga.production.reports import ProductionReport, report_of
 from minga.production.tables import TableName, table_of
 
 commands = typer.Typer()
@@ -61,7 +61,7 @@ def season_report(
     report(as_json, found, lambda: _show(found))
 
 
-def _show(found: Report) -> None:
+def _show(found: ProductionReport) -> None:
     say(f"{found.period.first} to {found.period.last}: {found.batches:,} batches")
     for each in found.machines:
         say(f"\n{each.totals.machine}: {each.totals.batches:,} batches, {each.totals.hours:,.1f} h")

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from minga.accounts.machines import Installed, get_machine
 from minga.cli.importing import File, FromSheet, InOrder, Preview, WithMark, progress_bar
 from minga.cli.terminal import (
     AnyMachine,
@@ -23,14 +22,15 @@ from minga.cli.terminal import (
     user_language,
 )
 from minga.clock import now_ms
-from minga.ingest.exports import import_export
-from minga.ingest.files import Imported, import_readings
-from minga.monitoring.link import LinkStatus, agent_troubles, link_status, rejects_of
-from minga.monitoring.status import Status, status_of
+from minga.fleet.link import LinkStatus, agent_troubles, link_status, rejects_of
+from minga.fleet.machines import Machine, get_machine
+from minga.fleet.status import MachineStatus, status_of
+from minga.ingest.files.exports import import_export
+from minga.ingest.files.tables import ImportResult, import_readings
 from minga.sheets.messages import translatable
-from minga.sheets.reading import Choices
-from minga_edge.exports import is_export
-from minga_edge.tables import parse_mapping
+from minga.sheets.reading import ReadOptions
+from minga_core.exports import is_export
+from minga_core.tables import parse_mapping
 
 commands = typer.Typer()
 
@@ -59,7 +59,7 @@ def import_file(
     with database.read() as connection:
         machine = get_machine(connection, path)
     with translatable():
-        choices = Choices(parse_mapping(mapping or []), date_order, decimal, sheet)
+        choices = ReadOptions(parse_mapping(mapping or []), date_order, decimal, sheet)
     with progress_bar() as on_progress:
         importer = (
             partial(import_export, database, machine, file)
@@ -75,7 +75,7 @@ def import_file(
     report(as_json, result, lambda: _show_import(result))
 
 
-def _show_import(result: Imported) -> None:
+def _show_import(result: ImportResult) -> None:
     say(
         f"{result.machine}: {result.readings:,} new readings from {result.rows:,} rows.",
         f"Signals: {', '.join(result.signals)}",
@@ -98,7 +98,7 @@ def status(path: MachinePath, language: InLanguage = None, data: Data = None, as
     report(as_json, found, lambda: _show_status(machine, found, link))
 
 
-def _show_status(machine: Installed, status: Status, link: LinkStatus) -> None:
+def _show_status(machine: Machine, status: MachineStatus, link: LinkStatus) -> None:
     zone = machine.coop.zone
     span = (
         f", {local(status.first_seen, zone)} to {local(status.last_seen, zone)} ({zone})"

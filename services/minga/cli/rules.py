@@ -2,7 +2,6 @@
 
 import typer
 
-from minga.accounts.machines import get_machine
 from minga.cli.terminal import (
     Data,
     InLanguage,
@@ -14,7 +13,8 @@ from minga.cli.terminal import (
     report,
     table,
 )
-from minga.monitoring.watching import watching_of
+from minga.fleet.coverage import coverage_of
+from minga.fleet.machines import get_machine
 
 commands = typer.Typer()
 
@@ -24,7 +24,7 @@ def rules(path: MachinePath, language: InLanguage = None, data: Data = None, as_
     """Show which rules watch a machine, which sensors the others need, and the baselines learned."""
     with open_database(data).read() as connection:
         machine = get_machine(connection, path)
-        found = watching_of(connection, machine, language or machine.coop.language)
+        found = coverage_of(connection, machine, language or machine.coop.language)
 
     def show() -> None:
         table(("Rule", "Looks for", "State"), ((w.rule, w.title, w.note or "watched") for w in found.rules))

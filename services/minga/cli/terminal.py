@@ -13,7 +13,7 @@ import platformdirs
 import typer
 from sqlalchemy import URL, Connection
 
-from minga.accounts.machines import Installed, get_machine, list_machines
+from minga.fleet.machines import Machine, get_machine, list_machines
 from minga.i18n import Language
 from minga.store.database import Database, parse_url
 
@@ -51,7 +51,7 @@ def open_database(data: Path | None, url: str | None = None) -> Database:
     return Database(data_folder(data), database_url(url), backups_folder())
 
 
-def chosen_machines(connection: Connection, path: str | None) -> list[Installed]:
+def chosen_machines(connection: Connection, path: str | None) -> list[Machine]:
     return [get_machine(connection, path)] if path else list_machines(connection)
 
 

@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from minga.accounts import users
-from minga.accounts.cooperatives import get_cooperative
 from minga.accounts.passwords import readable_secret
 from minga.cli.terminal import CoopId, Data, Json, group, open_database, report, say, table
 from minga.clock import now_ms
 from minga.errors import InputError
+from minga.fleet.cooperatives import get_cooperative
 from minga.i18n import N_
 
 commands = group("People who sign in to the pages.")

@@ -4,11 +4,11 @@ from datetime import date, datetime, time, timedelta
 
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed
 from minga.analysis.readings import Readings, merge
 from minga.clock import HOUR_MS, moment, to_ms
 from minga.demo.story import Character
-from minga.monitoring.recording import record
+from minga.derivation.recording import record
+from minga.fleet.machines import Machine
 from minga.simulator import Onset, Simulator
 
 PERIOD_S = 10
@@ -18,7 +18,7 @@ BEFORE_LIVE_MS = 120_000
 
 
 def record_history(
-    connection: Connection, machine: Installed, character: Character, days: int, now_ms: int
+    connection: Connection, machine: Machine, character: Character, days: int, now_ms: int
 ) -> None:
     today = moment(now_ms).astimezone(machine.coop.zone).date()
 

@@ -6,13 +6,13 @@ from decimal import Decimal
 
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed
 from minga.accounts.tokens import Caller
 from minga.clock import DAY_MS, moment, to_ms
 from minga.demo.history import SUNDAY
 from minga.demo.story import Character
 from minga.design.machine import Life
-from minga.maintenance.work import Details, begin_used, record_work, replace_part
+from minga.fleet.machines import Machine
+from minga.maintenance.work import WorkDetails, begin_used, record_work, replace_part
 
 MECHANIC = "Mecánico simulado"
 AFTER_THE_SHIFT = time(18)
@@ -36,7 +36,7 @@ def _past_of(character: Character) -> _Past:
 
 
 def book_maintenance(
-    connection: Connection, machine: Installed, character: Character, days: int, now_ms: int
+    connection: Connection, machine: Machine, character: Character, days: int, now_ms: int
 ) -> None:
     caller, past = Caller(machine.coop, "technician", MECHANIC), _past_of(character)
     today = moment(now_ms).astimezone(machine.coop.zone).date()
@@ -45,7 +45,7 @@ def book_maintenance(
         return to_ms(datetime.combine(day, hour, machine.coop.zone))
 
     for part, hours in past.used_hours.items():
-        fitted = Details(today - timedelta(days + 500), note="Horas simuladas.")
+        fitted = WorkDetails(today - timedelta(days + 500), note="Horas simuladas.")
         begin_used(connection, caller, machine, part, hours, fitted, now_ms)
 
     rounds: dict[int, list[str]] = {}
@@ -55,13 +55,13 @@ def book_maintenance(
             for ago in done[1:] if task_id in past.neglected else done:
                 rounds.setdefault(ago, []).append(task_id)
     for ago, tasks in sorted(rounds.items(), reverse=True):
-        details = Details(at_ms(today - timedelta(ago), AFTER_THE_SHIFT))
+        details = WorkDetails(at_ms(today - timedelta(ago), AFTER_THE_SHIFT))
         record_work(connection, caller, machine, tasks, details, now_ms)
 
     if past.slipping_belt:
         day = today - timedelta(next(each.days_ago for each in character.past if each.fault == "belt-slip"))
         noon_ms = at_ms(day - timedelta(day.weekday() == SUNDAY), time(12))
-        details = Details(
+        details = WorkDetails(
             noon_ms, note="Simulado: la correa patinaba y estaba cristalizada.", cost=Decimal(35)
         )
         replace_part(connection, caller, machine, past.slipping_belt, details, now_ms, failed=True)

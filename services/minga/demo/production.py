@@ -7,24 +7,24 @@ from itertools import groupby
 
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed, list_machines
 from minga.accounts.tokens import Caller
-from minga.accounts.trade import Fee, Trade, save_trade, set_fee, trade_of
 from minga.clock import DAY_MS, moment, to_ms
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine, list_machines
 from minga.production import booking, ledger
 from minga.production.batch_rows import product_of
-from minga.production.booking import Details
+from minga.production.booking import BatchDetails
 from minga.production.downtime import Reason, add_stop
-from minga.production.figures import Work
-from minga.production.ledger import Draft, Entry, Measured, Signature
+from minga.production.figures import BatchAmounts
+from minga.production.ledger import BatchRevision, MeasuredAmounts, NewBatch, Signature
 from minga.production.lots import Harvest
 from minga.production.members import Actor, Member, save_member
 from minga.production.periods import day_of
-from minga.production.sensing import Sensed, measure
+from minga.production.sensing import DetectedWork, measure
+from minga.production.trade import Fee, Trade, save_trade, set_fee, trade_of
 
 MEMBERS = 9
-MOST_DAYS = 28
+MAX_DAYS = 28
 LEFT_TO_CLAIM_MS = 3 * DAY_MS
 FEES = (Fee(Decimal(20), "hour"), Fee(Decimal("4.5"), "arroba"), Fee(Decimal("1.5"), "litre"))
 REASONS: tuple[Reason, ...] = ("power", "jam", "setup", "waiting", "breakdown")
@@ -32,7 +32,7 @@ REASONS: tuple[Reason, ...] = ("power", "jam", "setup", "waiting", "breakdown")
 
 def book_production(connection: Connection, coop: Cooperative, days: int, now_ms: int) -> None:
     actor, chance = Actor(Caller(coop, "admin", "Operador simulado")), random.Random(1)
-    days = min(days, MOST_DAYS)
+    days = min(days, MAX_DAYS)
     usual, began = trade_of(connection, coop), day_of(now_ms - days * DAY_MS, coop)
     save_trade(connection, coop, Trade(usual.currency, usual.weights, began.month, public_trace=True))
     members = [
@@ -53,14 +53,14 @@ def book_production(connection: Connection, coop: Cooperative, days: int, now_ms
 def _book_machine(
     connection: Connection,
     actor: Actor,
-    machine: Installed,
+    machine: Machine,
     members: list[Member],
     span_ms: tuple[int, int],
     chance: random.Random,
 ) -> None:
     """A day's work is one member's batch, except where each load is judged against a curve."""
     sensed, terms = (
-        Sensed(connection, machine, *span_ms),
+        DetectedWork(connection, machine, *span_ms),
         ledger.terms_of(trade_of(connection, actor.coop), machine),
     )
     found, records = sensed.unclaimed(*span_ms), machine.design.recorded
@@ -73,12 +73,12 @@ def _book_machine(
         for first, last in zip(worked, worked, strict=True) if singly else [(worked[0], worked[-1])]:
             start_ms, end_ms = to_ms(first.start), to_ms(last.end)
             measured = measure([piece for piece, _ in sensed.within(start_ms, end_ms)])
-            entry = Entry("claimed", start_ms, end_ms, measured=measured, follows=False)
-            by_hand = _by_hand(machine, Work(records, entry, measured, terms), measured, chance)
+            entry = BatchRevision("claimed", start_ms, end_ms, measured=measured, follows=False)
+            by_hand = _by_hand(machine, BatchAmounts(records, entry, measured, terms), measured, chance)
             entry = booking.with_details(
-                connection, actor, machine, entry, Details(member.id, harvest, None, by_hand)
+                connection, actor, machine, entry, BatchDetails(member.id, harvest, None, by_hand)
             )
-            draft = Draft(machine.id, terms, entry, f"demo:{machine.id}:{start_ms}")
+            draft = NewBatch(machine.id, terms, entry, f"demo:{machine.id}:{start_ms}")
             ledger.add(connection, actor.coop, [draft], Signature(actor.caller.name, end_ms))
         if chance.random() < 0.15:
             minutes, reason = chance.randrange(15, 120, 5), chance.choice(REASONS)
@@ -94,7 +94,9 @@ def _book_machine(
             )
 
 
-def _by_hand(machine: Installed, work: Work, measured: Measured, chance: random.Random) -> dict[str, Decimal]:
+def _by_hand(
+    machine: Machine, work: BatchAmounts, measured: MeasuredAmounts, chance: random.Random
+) -> dict[str, Decimal]:
     """What no sensor gave, near its design figure."""
     product_kg, amounts = float(work.kg("product") or 0), work.records.amounts
     input_kg = float(

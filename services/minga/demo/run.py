@@ -8,8 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from minga import server
-from minga.accounts.cooperatives import add_cooperative
-from minga.accounts.machines import add_machine
 from minga.accounts.sessions import demo_link
 from minga.accounts.tokens import add_token
 from minga.clock import now_ms
@@ -19,8 +17,10 @@ from minga.demo.production import book_production
 from minga.demo.story import load_story
 from minga.design.loader import ModelSource
 from minga.errors import InputError
+from minga.fleet.cooperatives import add_cooperative
+from minga.fleet.machines import add_machine
 from minga.i18n import N_
-from minga.influx.target import Target
+from minga.integrations.influx.target import Target
 from minga.simulator.sensor import Options, SimulatedSensor
 from minga.store.database import Database
 from minga_edge.agent import Agent

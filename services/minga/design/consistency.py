@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from minga.design import belt
-from minga.design.machine import MOTOR, RESERVED_IDS, Bearing, Belt, Machine, Process
+from minga.design.machine import MOTOR, RESERVED_IDS, Bearing, Belt, Design, Process
 from minga.design.mistakes import Mistake, unknown
 from minga.design.quantities import ID
 from minga.errors import InputError
@@ -12,7 +12,7 @@ from minga.i18n import N_
 SLOWEST_RPM, FASTEST_RPM = 0.001, 1e6
 
 
-def check(machine: Machine) -> list[Mistake]:
+def check(machine: Design) -> list[Mistake]:
     mistakes = [*_ids(machine), *_references(machine), *_order(machine)]
     for part_id, stage in machine.belts.items():
         mistakes += _belt(f"belts.{part_id}", stage)
@@ -28,7 +28,7 @@ def _mistake(key: str, message: str, /, **fields: object) -> Mistake:
     return Mistake(key, InputError(message, **fields))
 
 
-def _ids(machine: Machine) -> Iterator[Mistake]:
+def _ids(machine: Design) -> Iterator[Mistake]:
     replaceable: dict[str, Iterable[str]] = {
         "bearings": machine.bearings,
         "belts": machine.belts,
@@ -52,7 +52,7 @@ def _ids(machine: Machine) -> Iterator[Mistake]:
                 yield _mistake(key, N_("{other} has the same id. Choose another."), other=taken[name])
 
 
-def _references(machine: Machine) -> Iterator[Mistake]:
+def _references(machine: Design) -> Iterator[Mistake]:
     named: dict[str, str | None] = {}
     for name, stage in machine.belts.items():
         named |= {f"belts.{name}.driver": stage.driver, f"belts.{name}.driven": stage.driven}
@@ -75,7 +75,7 @@ def _references(machine: Machine) -> Iterator[Mistake]:
             yield Mistake(f"tasks.{name}.part", unknown(task.part, parts))
 
 
-def _order(machine: Machine) -> Iterator[Mistake]:
+def _order(machine: Design) -> Iterator[Mistake]:
     motor, process, doser = machine.motor, machine.process or Process(), machine.doser
     strictly_rising = [
         ("motor.no_load_current", motor.no_load_current_a, "motor.rated_current", motor.rated_current_a),
@@ -124,7 +124,7 @@ def _bearing(key: str, bearing: Bearing) -> Iterator[Mistake]:
         yield _mistake(f"{key}.radial_load", N_("This must be more than {limit}."), limit=0)
 
 
-def _drive(machine: Machine) -> Iterator[Mistake]:
+def _drive(machine: Design) -> Iterator[Mistake]:
     if machine.motor.speed_rpm is None and (machine.shafts or machine.bearings):
         yield _mistake("motor.speed", N_('Shafts and bearings need the motor\'s speed, such as "1740 rpm".'))
     driver_of: dict[str, str] = {}
@@ -146,7 +146,7 @@ def _drive(machine: Machine) -> Iterator[Mistake]:
             )
 
 
-def _speeds(machine: Machine) -> Iterator[Mistake]:
+def _speeds(machine: Design) -> Iterator[Mistake]:
     """Ratios multiply along a drive, so values that are each in range can give a speed that is not."""
     for name in (MOTOR, *machine.shafts):
         speeds = [rpm for rpm in (machine.speed_rpm(name), machine.running_rpm(name)) if rpm is not None]

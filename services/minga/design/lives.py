@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from minga.design import bearing, belt
-from minga.design.machine import Bearing, Belt, Life, Machine, Part, Process
+from minga.design.machine import Bearing, Belt, Design, Life, Part, Process
 from minga.design.motor import Floats
 from minga.design.quantities import Text
 
@@ -72,7 +72,7 @@ class PartLife:
         return damage
 
 
-def part_lives(machine: Machine) -> list[PartLife]:
+def part_lives(machine: Design) -> list[PartLife]:
     """Bearings, then belts, then wear parts, each in the order of the file."""
     return [
         *(_bearing_life(machine, part_id, part) for part_id, part in machine.bearings.items()),
@@ -81,7 +81,7 @@ def part_lives(machine: Machine) -> list[PartLife]:
     ]
 
 
-def first_limit(machine: Machine, part: PartLife) -> tuple[Limit, float | None]:
+def first_limit(machine: Design, part: PartLife) -> tuple[Limit, float | None]:
     """The limit that a part reaches first at the design use, and the running hours until then if known."""
     limits = stated_limits_h(machine, part.life)
     if part.design_life_count is not None:
@@ -89,7 +89,7 @@ def first_limit(machine: Machine, part: PartLife) -> tuple[Limit, float | None]:
     return min(limits, key=lambda limit: limit[1] or math.inf)
 
 
-def stated_limits_h(machine: Machine, life: Life) -> list[tuple[Limit, float | None]]:
+def stated_limits_h(machine: Design, life: Life) -> list[tuple[Limit, float | None]]:
     process = machine.process or Process()
     age_s_per_hour = YEAR_S / machine.hours_per_year if machine.hours_per_year else None
     limits: list[tuple[Limit, float | None, float | None]] = [
@@ -101,19 +101,19 @@ def stated_limits_h(machine: Machine, life: Life) -> list[tuple[Limit, float | N
     return [(name, amount / per_hour if per_hour else None) for name, amount, per_hour in limits if amount]
 
 
-def _design_rpm(machine: Machine, shaft_id: str) -> float:
+def _design_rpm(machine: Design, shaft_id: str) -> float:
     speed_rpm = machine.speed_rpm(shaft_id)
     assert speed_rpm is not None, "the loader refuses bearings and belts without a motor speed"
     return speed_rpm
 
 
-def _bearing_life(machine: Machine, part_id: str, part: Bearing) -> PartLife:
+def _bearing_life(machine: Design, part_id: str, part: Bearing) -> PartLife:
     revs = bearing.design_life_revs(part)
     hours = bearing.life_hours(revs, _design_rpm(machine, part.shaft))
     return PartLife(part_id, "bearing", part, hours, part.shaft, count_per_rev=1.0, design_life_count=revs)
 
 
-def _belt_life(machine: Machine, part_id: str, part: Belt) -> PartLife:
+def _belt_life(machine: Design, part_id: str, part: Belt) -> PartLife:
     stage = belt.stage(part, _design_rpm(machine, part.driver), machine.motor.power_w)
     passes = part.passes or min(float(stage.passes()), belt.MOST_PASSES)
     return PartLife(
@@ -129,6 +129,6 @@ def _belt_life(machine: Machine, part_id: str, part: Belt) -> PartLife:
     )
 
 
-def _wear_life(machine: Machine, part_id: str, part: Part) -> PartLife:
+def _wear_life(machine: Design, part_id: str, part: Part) -> PartLife:
     by_use = (hours for name, hours in stated_limits_h(machine, part.life) if hours and name != "age")
     return PartLife(part_id, "wear", part, min(by_use, default=None))

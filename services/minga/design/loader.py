@@ -9,7 +9,7 @@ from typing import get_args
 from pydantic import ValidationError
 
 from minga.design import consistency
-from minga.design.machine import Machine
+from minga.design.machine import Design
 from minga.design.mistakes import SET_BY_LOADER, MachineFileError, Mistake, from_validation, keys_at, unknown
 from minga.design.quantities import FROM_FILE, Origin, OriginKind
 from minga.design.syntax import LARGEST_FILE_BYTES, Document, parse, text_of
@@ -55,14 +55,14 @@ def find_source(model_or_path: str) -> ModelSource:
     return ModelSource(path.name, text_of(model_or_path, data))
 
 
-def load(source: ModelSource) -> Machine:
+def load(source: ModelSource) -> Design:
     origins: dict[str, Origin] = {}
     document = _take_origins(_document(source), "", origins, source.name)
     model_id = PureWindowsPath(source.name).stem
     _name_after_ids(document)
     document = {"name": model_id} | document | {"id": model_id}
     try:
-        machine = Machine.model_validate(document, context=FROM_FILE, by_name=False)
+        machine = Design.model_validate(document, context=FROM_FILE, by_name=False)
     except ValidationError as error:
         raise MachineFileError(source.name, from_validation(error)) from None
     if mistakes := consistency.check(machine):
@@ -170,7 +170,7 @@ def _name_after_ids(document: Document) -> None:
                 table.setdefault("name", table_id)
 
 
-def _stages_before(machine: Machine, shaft_id: str) -> int:
+def _stages_before(machine: Design, shaft_id: str) -> int:
     if shaft_id not in machine.shafts:
         return 0
     driver = machine.shafts[shaft_id].coupled_to or next(

@@ -229,7 +229,7 @@ class Task(Table):
         return self
 
 
-class Machine(Table):
+class Design(Table):
     """`loader.load` builds one, and checks that its tables agree with each other."""
 
     id: str
@@ -288,3 +288,6 @@ class Machine(Table):
 
 def _last_driven(belts: dict[str, Belt]) -> str:
     return list(belts.values())[-1].driven if belts else MOTOR
+
+
+Machine = Design  # its name in 0.1.0, which stays importable

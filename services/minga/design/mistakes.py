@@ -8,7 +8,7 @@ from typing import get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from minga.design.machine import Machine
+from minga.design.machine import Design
 from minga.design.quantities import Table
 from minga.errors import InputError
 from minga.i18n import N_, Language
@@ -93,7 +93,7 @@ def _problem(detail: ErrorDetails) -> InputError:
 
 def keys_at(path: list[str]) -> list[str]:
     """The keys that a file may use in the table at this path."""
-    table: type[Table] = Machine
+    table: type[Table] = Design
     for step in path:
         # A step that is no key of the table is the id of a part, and stays in the same kind of table.
         annotation = _annotations(table).get(step)

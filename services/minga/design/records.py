@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from minga.design.quantities import ID, Duration, Fraction, Mass, Number, Table, Text
 from minga.design.units import BadValueError
 from minga.i18n import N_
-from minga_edge.signals import signal_name
+from minga_core.signals import signal_name
 
 Side = Literal["input", "product"]
 

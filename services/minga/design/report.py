@@ -8,7 +8,7 @@ from msgspec import Struct
 from minga.design import dosing, motor, shaft
 from minga.design.belt import Stage
 from minga.design.lives import Limit, PartKind, PartLife, first_limit, part_lives
-from minga.design.machine import MOTOR, Belt, Doser, Machine, Process
+from minga.design.machine import MOTOR, Belt, Design, Doser, Process
 from minga.design.quantities import Origin, Text
 from minga.design.weak_points import WeakPoint, weak_points
 from minga.i18n import Language
@@ -118,7 +118,7 @@ class Prediction(Struct, frozen=True):
     origins: dict[str, Origin]
 
 
-def predict(machine: Machine, altitude_m: float = 0) -> Prediction:
+def predict(machine: Design, altitude_m: float = 0) -> Prediction:
     lives = part_lives(machine)
     predicted_motor = _motor(machine, altitude_m)
     return Prediction(
@@ -141,7 +141,7 @@ def _name(text: Text) -> Name:
     return Name(text.of("es"), text.of("en"))
 
 
-def _motor(machine: Machine, altitude_m: float) -> MotorPrediction:
+def _motor(machine: Design, altitude_m: float) -> MotorPrediction:
     rated = machine.motor
     factor = motor.altitude_factor(altitude_m)
     working_a = rated.working_current_a or float(motor.current_at(rated, rated.working_load))
@@ -159,7 +159,7 @@ def _motor(machine: Machine, altitude_m: float) -> MotorPrediction:
     )
 
 
-def _shaft(machine: Machine, shaft_id: str) -> ShaftPrediction:
+def _shaft(machine: Design, shaft_id: str) -> ShaftPrediction:
     described = machine.shafts.get(shaft_id)
     return ShaftPrediction(
         id=shaft_id,
@@ -188,7 +188,7 @@ def _belt(part_id: str, belt: Belt, stage: Stage) -> BeltPrediction:
     )
 
 
-def _part(machine: Machine, part: PartLife) -> PartPrediction:
+def _part(machine: Design, part: PartLife) -> PartPrediction:
     governed_by, expected_life_h = first_limit(machine, part)
     life = part.life
     return PartPrediction(

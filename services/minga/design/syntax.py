@@ -8,7 +8,7 @@ from typing import Any
 from minga.design.mistakes import MachineFileError, Mistake
 from minga.errors import InputError
 from minga.i18n import N_
-from minga_edge.tables.text import BYTE_ORDER_MARKS, mend
+from minga_core.tables.text import BYTE_ORDER_MARKS, mend
 
 Document = dict[str, Any]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from minga.design import bearing, belt, shaft
 from minga.design.lives import PartLife
-from minga.design.machine import MOTOR, Bearing, Machine
+from minga.design.machine import MOTOR, Bearing, Design
 from minga.i18n import N_, Translator
 
 WORDING = {
@@ -51,7 +51,7 @@ class WeakPoint:
         return translator.gettext(WORDING[self.code], **shown)
 
 
-def weak_points(machine: Machine, lives: list[PartLife], usable_power_w: float) -> list[WeakPoint]:
+def weak_points(machine: Design, lives: list[PartLife], usable_power_w: float) -> list[WeakPoint]:
     found = [*_shafts(machine), *_speed(machine)]
     if machine.motor.working_power_w > usable_power_w:
         numbers = {"working_w": machine.motor.working_power_w, "usable_w": usable_power_w}
@@ -64,7 +64,7 @@ def weak_points(machine: Machine, lives: list[PartLife], usable_power_w: float) 
     return found
 
 
-def _shafts(machine: Machine) -> Iterator[WeakPoint]:
+def _shafts(machine: Design) -> Iterator[WeakPoint]:
     for shaft_id, described in machine.shafts.items():
         if described.strength is None:
             continue
@@ -74,7 +74,7 @@ def _shafts(machine: Machine) -> Iterator[WeakPoint]:
             yield WeakPoint(code, shaft_id, {"factor": factor, "target": target})
 
 
-def _speed(machine: Machine) -> Iterator[WeakPoint]:
+def _speed(machine: Design) -> Iterator[WeakPoint]:
     speed_rpm, limit_rpm = machine.running_rpm(machine.working_shaft), machine.max_speed_rpm
     if speed_rpm and limit_rpm and speed_rpm > limit_rpm:
         yield WeakPoint("overspeed", machine.working_shaft, {"speed_rpm": speed_rpm, "limit_rpm": limit_rpm})

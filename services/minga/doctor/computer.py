@@ -6,10 +6,10 @@ import shutil
 from pathlib import Path
 
 from minga.clock import DAY_MS
-from minga.doctor.findings import Findings
+from minga.doctor.findings import Diagnoses
 from minga.i18n import N_
 from minga.store.database import FILE_NAME, cause_of
-from minga.store.notes import LastBackup
+from minga.store.status_files import LastBackup
 
 FULL_BYTES = 20_000_000
 LOW_BYTES = 500_000_000
@@ -18,7 +18,7 @@ STALE_BACKUP_MS = 7 * DAY_MS
 SET_CLOCK = N_("Set the date and time. Then turn on NTP, or fit a clock with a battery.")
 
 
-def check_folder(found: Findings, folder: Path) -> bool:
+def check_folder(found: Diagnoses, folder: Path) -> bool:
     """False if there is no looking inside it."""
     fields = {"path": shlex.quote(str(folder))}
     try:
@@ -62,7 +62,7 @@ def check_folder(found: Findings, folder: Path) -> bool:
     return True
 
 
-def check_disk(found: Findings, folder: Path) -> None:
+def check_disk(found: Diagnoses, folder: Path) -> None:
     free = shutil.disk_usage(folder).free
     size = found.words.number(free / 1e6)
     remedy = N_("Move old backups to another disk, or delete old readings with: minga compact --keep-days N")
@@ -73,13 +73,13 @@ def check_disk(found: Findings, folder: Path) -> None:
     found.ok("disk", N_("{size} MB are free."), size=size)
 
 
-def check_clock(found: Findings) -> None:
+def check_clock(found: Diagnoses) -> None:
     if found.now_ms < RELEASED_MS:
         now = found.time(found.now_ms)
         found.problem("clock", N_("The clock is not set: it says {now}."), SET_CLOCK, now=now)
 
 
-def check_backup(found: Findings, folder: Path, holds_database: bool) -> None:
+def check_backup(found: Diagnoses, folder: Path, holds_database: bool) -> None:
     last = LastBackup.read(folder)
     remedy = N_("Plug in a USB disk and run: minga backup FOLDER")
     if last is None:

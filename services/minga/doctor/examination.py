@@ -6,16 +6,16 @@ from pathlib import Path
 
 from sqlalchemy import URL, exc
 
-from minga.accounts.machines import list_machines
 from minga.doctor import computer, network, outgoing
-from minga.doctor.findings import Finding, Findings
+from minga.doctor.findings import Diagnoses, Diagnosis
 from minga.doctor.machines import check_machines
 from minga.errors import InputError, NotFoundError
+from minga.fleet.machines import list_machines
 from minga.i18n import N_, Language
-from minga.store import soundness, space
+from minga.store import integrity, space
 from minga.store.database import Database, NewerError, cause_of, revisions
-from minga.store.notes import Serving
-from minga_edge.config import Broker
+from minga.store.status_files import Serving
+from minga_core.broker import Broker
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Installation:
 @dataclass(frozen=True)
 class Examination:
     ok: bool  # there may be warnings
-    findings: list[Finding]
+    findings: list[Diagnosis]
 
 
 def examine(installation: Installation, now_ms: int, language: Language, deep: bool = False) -> Examination:
-    found, folder = Findings(language, now_ms), installation.folder
+    found, folder = Diagnoses(language, now_ms), installation.folder
     computer.check_clock(found)
     if readable := computer.check_folder(found, folder):
         computer.check_disk(found, folder)
@@ -53,7 +53,7 @@ def examine(installation: Installation, now_ms: int, language: Language, deep: b
     return Examination(all(each.state != "problem" for each in found.all), found.all)
 
 
-def _check_database(found: Findings, installation: Installation, deep: bool) -> None:
+def _check_database(found: Diagnoses, installation: Installation, deep: bool) -> None:
     try:
         with closing(Database(installation.folder, installation.database, as_found=True)) as database:
             _look_inside(found, database, deep)
@@ -80,10 +80,10 @@ def _remedy(error: InputError, installation: Installation) -> str:
     return N_("Check the folder's permissions, and that the disk has room.")
 
 
-def _look_inside(found: Findings, database: Database, deep: bool) -> None:
+def _look_inside(found: Diagnoses, database: Database, deep: bool) -> None:
     version = database.version()
     with database.read() as connection:
-        if not database.on_postgresql and (damage := soundness.structural_damage(connection, deep)):
+        if not database.on_postgresql and (damage := integrity.structural_damage(connection, deep)):
             found.damage("database", N_("The database is damaged: {cause}."), cause=damage)
         elif version != revisions()[-1]:
             found.warning(

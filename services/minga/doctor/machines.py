@@ -2,22 +2,22 @@
 
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed
 from minga.alerts.silence import link_of
 from minga.clock import DAY_MS
 from minga.doctor.computer import SET_CLOCK
-from minga.doctor.findings import Findings
+from minga.doctor.findings import Diagnoses
 from minga.errors import InputError
+from minga.fleet.link import agent_troubles, link_status
+from minga.fleet.machines import Machine
 from minga.i18n import N_
-from minga.monitoring.link import agent_troubles, link_status
-from minga.store import rejects, soundness
+from minga.store import integrity, rejects
 from minga.store.derived import Progress
 
 NEWEST_CHUNKS = 150  # more than a tail has
 CLOCK_SLACK_MS = 300_000
 
 
-def check_machines(found: Findings, connection: Connection, machines: list[Installed], deep: bool) -> None:
+def check_machines(found: Diagnoses, connection: Connection, machines: list[Machine], deep: bool) -> None:
     if not machines:
         found.warning(
             "heard",
@@ -27,7 +27,7 @@ def check_machines(found: Findings, connection: Connection, machines: list[Insta
     for machine in machines:
         fingerprint = _check_design(found, machine)
         _check_readings(found, connection, machine, deep)
-        if progress := soundness.readable_progress(connection, machine.id):
+        if progress := integrity.readable_progress(connection, machine.id):
             _check_derived(found, machine, progress, fingerprint)
             _check_link(found, connection, machine, progress)
         else:
@@ -44,7 +44,7 @@ def check_machines(found: Findings, connection: Connection, machines: list[Insta
     found.ok("rejects", N_("No message was refused in the last day."))
 
 
-def _check_design(found: Findings, machine: Installed) -> str | None:
+def _check_design(found: Diagnoses, machine: Machine) -> str | None:
     """Returns its fingerprint."""
     try:
         return machine.setup.fingerprint
@@ -59,8 +59,8 @@ def _check_design(found: Findings, machine: Installed) -> str | None:
         return None
 
 
-def _check_readings(found: Findings, connection: Connection, machine: Installed, deep: bool) -> None:
-    if spans := list(soundness.unreadable_chunks(connection, machine.id, None if deep else NEWEST_CHUNKS)):
+def _check_readings(found: Diagnoses, connection: Connection, machine: Machine, deep: bool) -> None:
+    if spans := list(integrity.unreadable_chunks(connection, machine.id, None if deep else NEWEST_CHUNKS)):
         found.damage(
             "readings",
             N_("Some readings of {machine} between {start} and {end} are damaged."),
@@ -68,11 +68,11 @@ def _check_readings(found: Findings, connection: Connection, machine: Installed,
             start=found.time(spans[-1][0]),
             end=found.time(spans[0][1]),
         )
-    elif deep and not soundness.rollups_decode(connection, machine.id):
+    elif deep and not integrity.rollups_decode(connection, machine.id):
         found.damage("readings", N_("The long-term charts of {machine} are damaged."), machine=machine.path)
 
 
-def _check_derived(found: Findings, machine: Installed, progress: Progress, fingerprint: str | None) -> None:
+def _check_derived(found: Diagnoses, machine: Machine, progress: Progress, fingerprint: str | None) -> None:
     if fingerprint and progress.state.readings and progress.design != fingerprint:
         found.warning(
             "derived",
@@ -82,7 +82,7 @@ def _check_derived(found: Findings, machine: Installed, progress: Progress, fing
         )
 
 
-def _check_link(found: Findings, connection: Connection, machine: Installed, progress: Progress) -> None:
+def _check_link(found: Diagnoses, connection: Connection, machine: Machine, progress: Progress) -> None:
     last_ms, heard_ms = progress.state.last_ms, link_of(connection, machine.id).heard_ms
     if last_ms is None:
         found.warning(
@@ -111,7 +111,7 @@ def _check_link(found: Findings, connection: Connection, machine: Installed, pro
         found.warning("clock", text, N_("Check the clock of this computer, and the machine's."), **fields)
 
 
-def _check_rejects(found: Findings, connection: Connection, machine: Installed | None) -> None:
+def _check_rejects(found: Diagnoses, connection: Connection, machine: Machine | None) -> None:
     latest = rejects.latest(connection, machine.id if machine else None, 2 * rejects.KEPT)
     if refused := [each for each in latest if each.refused and found.now_ms - each.arrived_ms < DAY_MS]:
         found.warning(

@@ -7,10 +7,10 @@ from urllib.request import ProxyHandler, build_opener
 
 import msgspec
 
-from minga.doctor.findings import Findings
+from minga.doctor.findings import Diagnoses
 from minga.i18n import N_
 from minga.store.database import cause_of
-from minga_edge.config import Broker
+from minga_core.broker import Broker
 
 TIMEOUT_S = 10
 
@@ -19,7 +19,7 @@ class _Health(msgspec.Struct):
     troubles: list[str]
 
 
-def check_service(found: Findings, url: str | None) -> None:
+def check_service(found: Diagnoses, url: str | None) -> None:
     start = N_("Start it with minga serve. Under systemd, see why it stopped with: journalctl -u minga")
     if url is None:
         found.warning("service", N_("The service is not running from this data folder."), start)
@@ -46,7 +46,7 @@ def check_service(found: Findings, url: str | None) -> None:
     found.ok("service", N_("The service at {url} is taking readings."), url=url)
 
 
-def check_broker(found: Findings, broker: Broker) -> None:
+def check_broker(found: Diagnoses, broker: Broker) -> None:
     """Whether it accepts the service's password shows in the service's own health."""
     try:
         socket.create_connection((broker.host, broker.port), TIMEOUT_S).close()

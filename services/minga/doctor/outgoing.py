@@ -2,17 +2,17 @@
 
 from sqlalchemy import Connection
 
-from minga.doctor.findings import Findings
+from minga.doctor.findings import Diagnoses
 from minga.i18n import N_
-from minga.influx.standing import backlog
+from minga.integrations.influx.status import backlog
 from minga.notifications.outbox import waiting_counts
 from minga.notifications.recipients import list_recipients
-from minga.store import cursors
+from minga.store import influx_cursors
 
 BEHIND_S = 3600
 
 
-def check_notifications(found: Findings, connection: Connection) -> None:
+def check_notifications(found: Diagnoses, connection: Connection) -> None:
     waiting = waiting_counts(connection)
     for recipient in list_recipients(connection):
         if cause := recipient.last.explanation(found.words.language):
@@ -30,8 +30,8 @@ def check_notifications(found: Findings, connection: Connection) -> None:
     found.ok("notifications", N_("No notification has failed."))
 
 
-def check_influx(found: Findings, connection: Connection) -> None:
-    if not cursors.any_fed(connection):
+def check_influx(found: Diagnoses, connection: Connection) -> None:
+    if not influx_cursors.any_fed(connection):
         return
     behind_s, set_aside = backlog(connection)
     if behind_s > BEHIND_S:

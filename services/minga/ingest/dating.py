@@ -10,7 +10,7 @@ from minga.analysis.readings import Ints, Mask
 from minga.clock import DAY_MS, moment, now_ms
 from minga.errors import InputError
 from minga.i18n import N_
-from minga_edge.times import epoch_ms, parse_iso
+from minga_core.times import epoch_ms, parse_iso
 
 EARLIEST_MS = 946_684_800_000  # the year 2000: anything before is a clock that was never set
 AHEAD_MS = DAY_MS  # more than any mistake of time zone explains

@@ -9,7 +9,7 @@ import numpy as np
 from minga.analysis.readings import Readings
 from minga.ingest import dating
 from minga.ingest.values import without_impossible
-from minga_edge import wire
+from minga_core import wire
 
 
 def readings_of(frame: wire.Frame, zone: tzinfo, now_ms: int) -> tuple[Readings, list[str]]:

@@ -7,25 +7,25 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection, delete, insert, select
 
-from minga.accounts.machines import Installed
 from minga.alerts import silence
 from minga.analysis.calm import Calm, calm_of
 from minga.analysis.readings import Readings, merge
 from minga.clock import DAY_MS
+from minga.derivation.recording import record
+from minga.fleet.machines import Machine
 from minga.ingest import dating
-from minga.ingest.device_reader import DeviceReader
+from minga.ingest.devices.reader import DeviceReader
+from minga.ingest.devices.routing import DeviceRoute
 from minga.ingest.formats import plain
-from minga.ingest.formats.decoded import Decoded, Envelope, PayloadError, Row
-from minga.ingest.formats.limits import MOST_CELLS, check_table
+from minga.ingest.formats.decoded import DecodedMessage, Envelope, PayloadError, Row
+from minga.ingest.formats.limits import MAX_CELLS, check_table
 from minga.ingest.frames import is_timely, joined, readings_of
 from minga.ingest.messages import MAX_PAYLOAD_BYTES, TOO_LARGE, Channel, Message, Reply
-from minga.ingest.routing import Feed
 from minga.ingest.signal_limit import SignalLimit
 from minga.ingest.values import without_impossible
-from minga.monitoring.recording import record
 from minga.store import rejects
 from minga.store.schema.readings import receipts
-from minga_edge import wire
+from minga_core import wire
 
 RECEIPTS_KEPT_MS = 30 * DAY_MS
 WRONG_CLOCK = "the sender's clock is not set, or is ahead"
@@ -33,7 +33,7 @@ _AHEAD = "ahead "  # begins the receipt of a message from the future, which is n
 
 
 @dataclass
-class Sender:
+class IngestState:
     """What is kept of a machine from one batch to the next."""
 
     limit: SignalLimit
@@ -43,7 +43,7 @@ class Sender:
 
 
 class Intake:
-    def __init__(self, connection: Connection, machine: Installed, sender: Sender, now_ms: int) -> None:
+    def __init__(self, connection: Connection, machine: Machine, sender: IngestState, now_ms: int) -> None:
         self._connection, self._machine, self._zone = connection, machine, machine.coop.zone
         self._sender, self._now_ms = sender, now_ms
         self._blocks: list[Readings] = []
@@ -53,7 +53,7 @@ class Intake:
         self._acks: dict[str, wire.Ack] = {}
         self._readers: dict[int, DeviceReader] = {}
 
-    def take(self, messages: Sequence[tuple[Channel | Feed, Message]]) -> list[Reply]:
+    def take(self, messages: Sequence[tuple[Channel | DeviceRoute, Message]]) -> list[Reply]:
         status = None
         for channel, message in messages:
             message.accepted, message.notes, message.refusal = 0, [], None
@@ -62,7 +62,7 @@ class Intake:
                     raise PayloadError(message.barred or TOO_LARGE)
                 if message.trouble:
                     message.notes.append(message.trouble)
-                elif isinstance(channel, Feed):
+                elif isinstance(channel, DeviceRoute):
                     self._device(channel, message)
                 elif channel == "telemetry":
                     self._telemetry(message)
@@ -102,7 +102,7 @@ class Intake:
     def _make_room(self, count: int, signals: Collection[str]) -> None:
         """What is gathered becomes one table, which is never let grow larger than a single message's."""
         self._signals.update(signals)
-        if (self._count + count) * len(self._signals) > MOST_CELLS:
+        if (self._count + count) * len(self._signals) > MAX_CELLS:
             self._record()
             self._signals.update(signals)
         self._count += count
@@ -111,14 +111,14 @@ class Intake:
         decoded = plain.decode(message.payload, Envelope(message.topic, message.arrived_ms, self._zone))
         self._rows += self._usable(decoded, message)
 
-    def _device(self, feed: Feed, message: Message) -> None:
+    def _device(self, feed: DeviceRoute, message: Message) -> None:
         device = feed.device
         if device.id not in self._readers:
             self._readers[device.id] = DeviceReader(self._connection, self._machine, device, feed.field_map)
         reader = self._readers[device.id]
         self._rows += reader.add_up(self._usable(reader.decode(message), message))
 
-    def _usable(self, decoded: Decoded, message: Message) -> list[Row]:
+    def _usable(self, decoded: DecodedMessage, message: Message) -> list[Row]:
         message.notes += decoded.notes
         signals: Collection[str]
         if len(decoded.rows) == 1:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from minga.ingest.messages import Message
 
 #: For all machines together. It grows with their number, or a large fleet's turns would be short.
-LEAST_QUEUED_BYTES, QUEUED_BYTES_EACH, MOST_QUEUED_BYTES = 16 * 1024 * 1024, 64 * 1024, 64 * 1024 * 1024
+MIN_QUEUED_BYTES, QUEUED_BYTES_EACH, MAX_QUEUED_BYTES = 16 * 1024 * 1024, 64 * 1024, 64 * 1024 * 1024
 BATCH_BYTES = 1024 * 1024
 BATCH_MACHINES = 32
 TURN_BYTES = BATCH_BYTES // 2
@@ -25,7 +25,7 @@ TOO_FAST = (
     f"this machine has used up its burst of {BURST_MESSAGES:,} messages, "
     f"and may send {MESSAGES_A_SECOND} a second; send less often"
 )
-_MOST_ALLOWANCES = 100_000
+_MAX_ALLOWANCES = 100_000
 
 
 @dataclass(slots=True)
@@ -58,8 +58,8 @@ class Mailboxes:
 
     @property
     def full(self) -> bool:
-        room = min(len(self._allowances) * QUEUED_BYTES_EACH, MOST_QUEUED_BYTES)
-        return self._size > max(room, LEAST_QUEUED_BYTES)
+        room = min(len(self._allowances) * QUEUED_BYTES_EACH, MAX_QUEUED_BYTES)
+        return self._size > max(room, MIN_QUEUED_BYTES)
 
     @property
     def crowded(self) -> bool:
@@ -82,7 +82,7 @@ class Mailboxes:
     def put(self, machine: str, message: Message) -> None:
         """One over its machine's rate is emptied and barred, unless its sender is made to wait instead."""
         if (allowance := self._allowances.get(machine)) is None:
-            if len(self._allowances) >= _MOST_ALLOWANCES:  # topics can name machines that do not exist
+            if len(self._allowances) >= _MAX_ALLOWANCES:  # topics can name machines that do not exist
                 self._allowances.clear()
             allowance = self._allowances[machine] = _Allowance(message.arrived_ms)
         if allowance.renewed(message.arrived_ms) > 0 or message.sender:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
-from minga_edge.wire import ID
+from minga_core.wire import ID
 
 ROOT = "minga/"
 MAX_PAYLOAD_BYTES = 4 * 1024 * 1024
 TOO_LARGE = f"the message is over {MAX_PAYLOAD_BYTES} bytes"
-LONGEST_TOPIC = 256  # of Minga's own
+MAX_TOPIC_LENGTH = 256  # of Minga's own
 
 Channel = Literal["telemetry", "v1/frame", "v1/status"]
 CHANNELS: tuple[Channel, ...] = ("telemetry", "v1/frame", "v1/status")
@@ -44,7 +44,7 @@ class Reply:
 
 def route(topic: str) -> tuple[str, Channel] | None:
     """The machine and channel of a topic that the service listens to."""
-    return _route(topic) if len(topic) <= LONGEST_TOPIC else None
+    return _route(topic) if len(topic) <= MAX_TOPIC_LENGTH else None
 
 
 @lru_cache(maxsize=8192)

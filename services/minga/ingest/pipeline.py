@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection, exc
 
-from minga.accounts.machines import Installed, find_machine
 from minga.alerts import silence
 from minga.clock import HOUR_MS, Clock
-from minga.ingest.intake import Intake, Sender, forget_old_receipts, keep_rejects
-from minga.ingest.leases import CHORES, Leased, Leases, allow_for_deaf_workers
+from minga.fleet.machines import Machine, find_machine
+from minga.ingest.cluster.leases import CHORES, LeasedMessage, Leases, allow_for_deaf_workers
+from minga.ingest.devices.routing import DeviceRoute, Routes
+from minga.ingest.intake import IngestState, Intake, forget_old_receipts, keep_rejects
 from minga.ingest.mailboxes import Mailboxes
 from minga.ingest.messages import Channel, Message, Reply, route
 from minga.ingest.right_of_way import RightOfWay
-from minga.ingest.routing import Feed, Routes
 from minga.ingest.signal_limit import SignalLimit
 from minga.ingest.urgency import LIVE_WAITING, is_urgent
 from minga.store.database import Database, cause_of
@@ -41,7 +41,7 @@ class _OutdatedError(Exception):
 
 
 @dataclass(frozen=True)
-class Tally:
+class IngestCounts:
     """Committed since this process started."""
 
     messages: int = 0
@@ -62,8 +62,8 @@ class Pipeline:
         self._lock = threading.Lock()
         self._changed = threading.Condition(self._lock)
         self._stopping = False
-        self._senders: dict[str, Sender] = {}  # by machine
-        self._advanced: dict[str, Sender] = {}  # by the transaction under way
+        self._senders: dict[str, IngestState] = {}  # by machine
+        self._advanced: dict[str, IngestState] = {}  # by the transaction under way
         self._swept_ms = 0
         self._sweep_waits = False  # for the database
         self._thread = threading.Thread(target=self._run, name="pipeline", daemon=True)
@@ -73,7 +73,7 @@ class Pipeline:
         self.routes = Routes()
         #: Why nothing can be committed at present.
         self.trouble: str | None = None
-        self.tally = Tally()
+        self.tally = IngestCounts()
         self.right_of_way = RightOfWay()
 
     @property
@@ -152,7 +152,7 @@ class Pipeline:
             while self._mailboxes.count or not self._stopping:
                 committed = self._process(self._next_batch())
                 self._batch = []
-                self.tally = Tally(
+                self.tally = IngestCounts(
                     self.tally.messages + len(committed),
                     self.tally.readings + sum(each.accepted for each in committed if not each.refusal),
                     self.tally.rejects + sum(bool(each.refusal) for each in committed),
@@ -184,8 +184,8 @@ class Pipeline:
     ) -> list[Message]:
         """Returns the messages committed. Those of a lost lease are left to its new holder."""
         while True:
-            batch = [each for each in batch if not isinstance(each, Leased) or each.lease.good]
-            leased = {each.lease for each in batch if isinstance(each, Leased)}
+            batch = [each for each in batch if not isinstance(each, LeasedMessage) or each.lease.good]
+            leased = {each.lease for each in batch if isinstance(each, LeasedMessage)}
             topics = {each.topic for each in batch}
             coops = {self._destination(topic)[0].partition("/")[0] for topic in topics}
             self._advanced = {}
@@ -234,7 +234,7 @@ class Pipeline:
         planned_with, self.routes = self.routes, self.routes.current(connection)
         if self.routes is not planned_with:
             raise _OutdatedError
-        by_machine: dict[str, list[tuple[Channel | Feed, Message]]] = defaultdict(list)
+        by_machine: dict[str, list[tuple[Channel | DeviceRoute, Message]]] = defaultdict(list)
         for message in batch:
             path, channel = self._destination(message.topic)
             # Firmware also announces itself on topics that are nobody's, which is no mistake.
@@ -251,13 +251,13 @@ class Pipeline:
                 keep_rejects(connection, None, [message for _, message in messages])
         return replies
 
-    def _sender(self, machine: Installed) -> Sender:
+    def _sender(self, machine: Machine) -> IngestState:
         """A copy. If a commit's answer is lost, the next try dates readings as before, and adds nothing."""
         known = self._senders.get(machine.path)
-        self._advanced[machine.path] = replace(known) if known else Sender(SignalLimit(machine.id))
+        self._advanced[machine.path] = replace(known) if known else IngestState(SignalLimit(machine.id))
         return self._advanced[machine.path]
 
-    def _destination(self, topic: str) -> tuple[str, Channel | Feed]:
+    def _destination(self, topic: str) -> tuple[str, Channel | DeviceRoute]:
         if own := route(topic):
             return own
         feed = self.routes.find(topic)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-LONGEST_WAIT_S = 0.25
+MAX_WAIT_S = 0.25
 
 
 class RightOfWay:
@@ -31,5 +31,5 @@ class RightOfWay:
         """For at most half of the time, however many pages there are."""
         if self._pages and (began_s := time.monotonic()) >= self._owed_until_s:
             with self._changed:
-                self._changed.wait_for(lambda: not self._pages, LONGEST_WAIT_S)
+                self._changed.wait_for(lambda: not self._pages, MAX_WAIT_S)
             self._owed_until_s = 2 * time.monotonic() - began_s

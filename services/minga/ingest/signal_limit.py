@@ -5,9 +5,9 @@ from collections.abc import Collection
 from sqlalchemy import Connection
 
 from minga.store import derived
-from minga_edge.signals import KNOWN
+from minga_core.signals import KNOWN
 
-MOST_SIGNALS = 256
+MAX_SIGNALS = 256
 
 
 class SignalLimit:
@@ -24,11 +24,11 @@ class SignalLimit:
         self._admitted.update(derived.load_progress(connection, self._machine_id).state.held)
         self._admitted.update(KNOWN.intersection(signals))
         new = sorted(set(signals) - self._admitted)
-        room = max(MOST_SIGNALS - len(self._admitted), 0)
+        room = max(MAX_SIGNALS - len(self._admitted), 0)
         self._admitted.update(new[:room])
         if left_out := new[room:]:
             notes.append(
-                f"a machine can have {MOST_SIGNALS} signals, so {len(left_out)} new ones were left out, "
+                f"a machine can have {MAX_SIGNALS} signals, so {len(left_out)} new ones were left out, "
                 f"such as {left_out[0]}; a signal's name should not hold a time or a serial number"
             )
         return set(left_out)

@@ -8,7 +8,7 @@ from minga.analysis.calm import Calm
 from minga.ingest.formats import plain
 from minga.ingest.formats.decoded import Envelope, PayloadError
 from minga.ingest.messages import Message, route
-from minga_edge import wire
+from minga_core import wire
 
 LIVE_BYTES = 1000  # a longer message is history, or has been held back by its sender already
 LIVE_WAITING = 30  # a machine with more messages waiting is sending a backlog

@@ -4,8 +4,8 @@ import numpy as np
 
 from minga.analysis.readings import Readings, base_signal
 
-LARGEST = 1e15
-HEAVIEST_KG = 1e6
+MAX_VALUE = 1e15
+MAX_WEIGHT_KG = 1e6
 SATURATED = (2**23 - 1, -(2**23), 2**24 - 1)  # what a load cell's 24-bit converter gives at its limits
 NEVER_NEGATIVE = frozenset({"rpm", "cycles", "energy_wh", "dose_g", "dose_target_g"})
 
@@ -15,7 +15,7 @@ def least(signal: str) -> float:
 
 
 def most(signal: str) -> float:
-    return HEAVIEST_KG if base_signal(signal) == "weight_kg" else LARGEST
+    return MAX_WEIGHT_KG if base_signal(signal) == "weight_kg" else MAX_VALUE
 
 
 def without_impossible(readings: Readings) -> tuple[Readings, list[str]]:

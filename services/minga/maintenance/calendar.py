@@ -5,11 +5,11 @@ from uuid import NAMESPACE_URL, uuid5
 
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import list_machines
 from minga.clock import moment
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import list_machines
 from minga.i18n import Language, Translator
-from minga.maintenance.plan import Item, plan_of
+from minga.maintenance.plan import PlanItem, plan_of
 from minga.maintenance.text import one_line
 
 AHEAD = timedelta(days=731)
@@ -52,7 +52,7 @@ def calendar_of(
     return bytes(calendar.to_ical())
 
 
-def _description(item: Item, today: date, reader: Translator) -> str:
+def _description(item: PlanItem, today: date, reader: Translator) -> str:
     _ = reader.gettext
     if item.due and item.due < today:
         text = _("Due since {day}.", day=reader.day(item.due))

@@ -5,19 +5,19 @@ from datetime import date, datetime, time
 
 from sqlalchemy import Connection, select
 
-from minga.accounts.machines import Installed
 from minga.analysis.state import State
 from minga.clock import moment, to_ms
+from minga.fleet.machines import Machine
+from minga.fleet.parts import senses_running
 from minga.i18n import Language
 from minga.maintenance.log import standing
-from minga.monitoring.parts import senses_running
 from minga.store import derived
 from minga.store.chunks import BEFORE_ALL
 from minga.store.schema.maintenance import work, work_steps
 
 
 @dataclass(frozen=True)
-class Check:
+class ChecklistItem:
     id: str
     name: str
     done: datetime | None
@@ -30,7 +30,7 @@ class Checklist:
 
     day: date
     in_use: bool | None
-    items: list[Check]
+    items: list[ChecklistItem]
 
     @property
     def expected(self) -> bool:
@@ -39,7 +39,7 @@ class Checklist:
 
 
 def checklist_of(
-    connection: Connection, machine: Installed, state: State, day: date, language: Language
+    connection: Connection, machine: Machine, state: State, day: date, language: Language
 ) -> Checklist:
     first_ms, last_ms = (to_ms(datetime.combine(day, at, machine.coop.zone)) for at in (time.min, time.max))
     ticks = (
@@ -50,7 +50,7 @@ def checklist_of(
     )
     done = {task_id: (moment(at_ms), by) for task_id, at_ms, by in connection.execute(ticks)}
     items = [
-        Check(task_id, task.name.of(language), *done.get(task_id, (None, None)))
+        ChecklistItem(task_id, task.name.of(language), *done.get(task_id, (None, None)))
         for task_id, task in machine.design.tasks.items()
         if task.daily
     ]

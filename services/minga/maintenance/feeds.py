@@ -6,13 +6,13 @@ from datetime import datetime
 
 from sqlalchemy import Connection, insert, select, update
 
-from minga.accounts import cooperatives as coops
-from minga.accounts.cooperatives import Cooperative
 from minga.accounts.tokens import Caller, digest
+from minga.alerts.lifecycle import clean_name
 from minga.clock import moment
 from minga.errors import NotFoundError
+from minga.fleet import cooperatives as coops
+from minga.fleet.cooperatives import Cooperative
 from minga.i18n import N_, Language
-from minga.monitoring.lifecycle import clean_name
 from minga.store.schema.accounts import cooperatives
 from minga.store.schema.maintenance import calendar_feeds
 
@@ -21,7 +21,7 @@ _IN_FORCE = calendar_feeds.c.revoked_ms.is_(None)
 
 
 @dataclass(frozen=True)
-class Feed:
+class CalendarFeed:
     id: int
     name: str
     language: Language
@@ -29,13 +29,13 @@ class Feed:
 
 
 @dataclass(frozen=True)
-class NewFeed(Feed):
+class NewCalendarFeed(CalendarFeed):
     url: str  # only its digest is stored, so it cannot be shown again
 
 
 def add_feed(
     connection: Connection, caller: Caller, name: str, language: Language, site_url: str, now_ms: int
-) -> NewFeed:
+) -> NewCalendarFeed:
     caller.require("technician")
     name = clean_name(name) or clean_name(caller.name)
     secret = secrets.token_urlsafe(24)
@@ -43,14 +43,16 @@ def add_feed(
         coop_id=caller.coop.id, name=name, language=language, digest=digest(secret), created_ms=now_ms
     )
     feed_id = connection.execute(added.returning(calendar_feeds.c.id)).scalar_one()
-    return NewFeed(feed_id, name, language, moment(now_ms), site_url.rstrip("/") + PATH.format(secret=secret))
+    return NewCalendarFeed(
+        feed_id, name, language, moment(now_ms), site_url.rstrip("/") + PATH.format(secret=secret)
+    )
 
 
-def list_feeds(connection: Connection, caller: Caller) -> list[Feed]:
+def list_feeds(connection: Connection, caller: Caller) -> list[CalendarFeed]:
     caller.require("technician")
     query = select(calendar_feeds).where(calendar_feeds.c.coop_id == caller.coop.id, _IN_FORCE)
     rows = connection.execute(query.order_by(calendar_feeds.c.id))
-    return [Feed(row.id, row.name, row.language, moment(row.created_ms)) for row in rows]
+    return [CalendarFeed(row.id, row.name, row.language, moment(row.created_ms)) for row in rows]
 
 
 def revoke_feed(connection: Connection, caller: Caller, feed_id: int, now_ms: int) -> None:

@@ -8,16 +8,16 @@ from typing import Any, Literal
 
 from sqlalchemy import ColumnElement, Connection, Row, select
 
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed, list_machines
 from minga.clock import moment
 from minga.errors import NotFoundError
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine, list_machines
 from minga.i18n import N_, Language, Translator
 from minga.store.schema.maintenance import work, work_steps
 
 WorkKind = Literal["planned", "checklist", "unplanned", "replacement", "already-used", "relearn"]
 
-LARGEST_ID = 2**31 - 1
+MAX_ID = 2**31 - 1
 RELEARN_OFFER = N_(
     "A new part can change what is normal for the machine. If it now runs well, have Minga relearn it."
 )
@@ -59,7 +59,7 @@ class Replacement(WorkEntry):
 
 
 @dataclass(frozen=True)
-class Selection:
+class WorkFilter:
     """From `start_ms` up to `end_ms`. Daily ticks would bury the rest, so they must be asked for."""
 
     start_ms: int | None = None
@@ -70,7 +70,7 @@ class Selection:
 
 
 def work_log(
-    connection: Connection, machines: Sequence[Installed], selection: Selection, language: Language
+    connection: Connection, machines: Sequence[Machine], selection: WorkFilter, language: Language
 ) -> list[WorkEntry]:
     """Newest first, with the voided records."""
     conditions: list[ColumnElement[bool]] = []
@@ -85,12 +85,12 @@ def work_log(
 
 def get_work(
     connection: Connection, coop: Cooperative, work_id: int, language: Language | None = None
-) -> tuple[WorkEntry, Installed]:
+) -> tuple[WorkEntry, Machine]:
     """One of another cooperative is reported as if it did not exist."""
     machines = list_machines(connection, coop)
-    if 0 < work_id <= LARGEST_ID:
+    if 0 < work_id <= MAX_ID:
         for entry in _entries(
-            connection, machines, [work.c.id == work_id], language or coop.language, Selection()
+            connection, machines, [work.c.id == work_id], language or coop.language, WorkFilter()
         ):
             return entry, next(machine for machine in machines if machine.path == entry.machine)
     raise NotFoundError(N_("There is no record of work {id} in {coop}."), id=work_id, coop=coop.slug)
@@ -101,21 +101,21 @@ def with_offer(entry: WorkEntry, language: Language) -> Replacement:
     return Replacement(**vars(entry), relearn_offer=offer)
 
 
-def standing(machine: Installed) -> ColumnElement[bool]:
+def standing(machine: Machine) -> ColumnElement[bool]:
     """A machine's records that are not voided."""
     return (work.c.machine_id == machine.id) & work.c.voided_ms.is_(None)
 
 
-def of_part(machine: Installed, part_id: str, *kinds: WorkKind) -> ColumnElement[bool]:
+def of_part(machine: Machine, part_id: str, *kinds: WorkKind) -> ColumnElement[bool]:
     return standing(machine) & (work.c.part == part_id) & work.c.kind.in_(kinds)
 
 
 def _entries(
     connection: Connection,
-    machines: Sequence[Installed],
+    machines: Sequence[Machine],
     conditions: Sequence[ColumnElement[bool]],
     language: Language,
-    page: Selection,
+    page: WorkFilter,
 ) -> list[WorkEntry]:
     by_id = {machine.id: machine for machine in machines}
     query = (
@@ -135,7 +135,7 @@ def _entries(
     ]
 
 
-def _entry(row: Row[Any], steps: Sequence[Row[Any]], machine: Installed, language: Language) -> WorkEntry:
+def _entry(row: Row[Any], steps: Sequence[Row[Any]], machine: Machine, language: Language) -> WorkEntry:
     tasks = [step.subject for step in steps if step.kind == "service"]
     return WorkEntry(
         id=row.id,
@@ -158,7 +158,7 @@ def _entry(row: Row[Any], steps: Sequence[Row[Any]], machine: Installed, languag
     )
 
 
-def _title(row: Row[Any], tasks: Sequence[str], machine: Installed, language: Language) -> str:
+def _title(row: Row[Any], tasks: Sequence[str], machine: Machine, language: Language) -> str:
     """A task or a part that has since left the machine file goes by its id."""
     _, plan = Translator(language).gettext, machine.design.tasks
     if tasks:

@@ -6,14 +6,14 @@ from statistics import fmean
 
 from sqlalchemy import Connection, select
 
-from minga.accounts.machines import Installed
 from minga.analysis.wear import fitted
 from minga.clock import HOUR_MS, maybe_moment, moment
 from minga.design.lives import Limit, PartLife, first_limit
 from minga.errors import NotFoundError
+from minga.fleet.machines import Machine
 from minga.i18n import N_, Language
 from minga.maintenance.log import of_part
-from minga.maintenance.plan import Item, plan_of
+from minga.maintenance.plan import PlanItem, plan_of
 from minga.maintenance.text import one_line
 from minga.store import derived, marks
 from minga.store.schema.maintenance import work, work_steps
@@ -39,7 +39,7 @@ class PartHistory:
     """`expected_h` is the running hours to the first limit, `expected_by`, at the design's use."""
 
     machine: str
-    current: Item
+    current: PlanItem
     run_hours: float
     expected_h: float | None
     expected_by: Limit
@@ -48,7 +48,7 @@ class PartHistory:
     mean_life_used_at_failure: float | None
 
 
-def get_part(machine: Installed, part_id: str) -> PartLife:
+def get_part(machine: Machine, part_id: str) -> PartLife:
     for part in machine.setup.parts:
         if part.id == part_id:
             return part
@@ -61,7 +61,7 @@ def get_part(machine: Installed, part_id: str) -> PartLife:
 
 
 def part_history(
-    connection: Connection, machine: Installed, part_id: str, now_ms: int, language: Language
+    connection: Connection, machine: Machine, part_id: str, now_ms: int, language: Language
 ) -> PartHistory:
     part = get_part(machine, part_id)
     state = derived.load_progress(connection, machine.id).state
@@ -80,7 +80,7 @@ def part_history(
     )
 
 
-def _past_lives(connection: Connection, machine: Installed, part_id: str) -> list[PastLife]:
+def _past_lives(connection: Connection, machine: Machine, part_id: str) -> list[PastLife]:
     replacements = (
         select(work, work_steps.c.mark_id)
         .join(work_steps)

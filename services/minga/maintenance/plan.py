@@ -6,16 +6,16 @@ from typing import Literal
 
 from sqlalchemy import Connection, func, select
 
-from minga.accounts.machines import Installed
 from minga.analysis.state import State, Usage
 from minga.analysis.wear import fitted, serviced
 from minga.clock import DAY_MS, maybe_moment, moment
 from minga.design.lives import Limit, PartLife
 from minga.design.machine import Life
+from minga.fleet.machines import Machine
+from minga.fleet.parts import outlook, recent_hours_a_day, senses_running
 from minga.i18n import Language
 from minga.maintenance.checklist import Checklist, checklist_of
 from minga.maintenance.log import standing
-from minga.monitoring.parts import outlook, recent_hours_a_day, senses_running
 from minga.store import derived
 from minga.store.schema.maintenance import work, work_steps
 
@@ -37,7 +37,7 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class Item:
+class PlanItem:
     """A task to do or a part to change. It is `unknown` while nothing measures any of its limits."""
 
     id: str
@@ -62,23 +62,23 @@ class Plan:
     machine: str
     name: str
     hours_a_day: float  # the recent use from which dates are projected
-    tasks: list[Item]
-    parts: list[Item]
+    tasks: list[PlanItem]
+    parts: list[PlanItem]
     checklist: Checklist
 
     @property
-    def pressing(self) -> list[Item]:
+    def pressing(self) -> list[PlanItem]:
         found = (item for item in (*self.tasks, *self.parts) if item.state in ("due", "soon"))
         return sorted(found, key=lambda item: item.urgency)
 
 
 def plan_of(
-    connection: Connection, machine: Installed, now_ms: int, language: Language, day: date | None = None
+    connection: Connection, machine: Machine, now_ms: int, language: Language, day: date | None = None
 ) -> Plan:
     """The most urgent first. The checklist is that of `day`, by default today."""
     state = derived.load_progress(connection, machine.id).state
     hours_a_day = recent_hours_a_day(connection, machine.id, state, now_ms)
-    judge = _Judge(machine, state, hours_a_day, now_ms)
+    judge = _Planner(machine, state, hours_a_day, now_ms)
     done = _last_done(connection, machine)
     tasks = [
         judge.item(
@@ -108,8 +108,8 @@ def plan_of(
 
 
 @dataclass(frozen=True)
-class _Judge:
-    machine: Installed
+class _Planner:
+    machine: Machine
     state: State
     hours_a_day: float
     now_ms: int
@@ -126,7 +126,7 @@ class _Judge:
         since: Usage,
         done_ms: int | None,
         part: PartLife | None = None,
-    ) -> Item:
+    ) -> PlanItem:
         ahead = outlook(self.machine, self.state, life, since, part, self.hours_a_day, self.now_ms)
         shares: dict[Limit, float] = {
             limit: share
@@ -138,7 +138,7 @@ class _Judge:
         most = max(shares, key=shares.__getitem__, default=None)
         used = shares[most] if most else None
         soon = min(self.machine.design.rules.part_life.used, SOON_USED) if part else SOON_USED
-        return Item(
+        return PlanItem(
             id=item_id,
             kind="part" if part else "task",
             name=name,
@@ -161,7 +161,7 @@ class _Judge:
         return "soon" if near or used >= soon else "ok"
 
 
-def _last_done(connection: Connection, machine: Installed) -> dict[tuple[str, str], int]:
+def _last_done(connection: Connection, machine: Machine) -> dict[tuple[str, str], int]:
     step = work_steps.c.kind, work_steps.c.subject
     counts = standing(machine) & work.c.kind.in_(("planned", "replacement", "already-used"))
     query = select(*step, func.max(work.c.at_ms)).join(work).where(counts).group_by(*step)

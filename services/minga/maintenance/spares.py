@@ -8,21 +8,21 @@ from decimal import Decimal
 
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed
-from minga.accounts.trade import rounded_money
 from minga.analysis.wear import fitted
 from minga.clock import moment, to_ms
 from minga.design.lives import PartLife
 from minga.errors import InputError
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine
+from minga.fleet.parts import Outlook, outlook
 from minga.i18n import N_, Language
 from minga.maintenance.text import one_line
-from minga.monitoring.parts import Outlook, outlook
+from minga.production.trade import rounded_money
 from minga.store import derived
-from minga_edge.tables.numbers import parse_quantity
+from minga_core.tables.numbers import parse_quantity
 
 YEAR_DAYS = 365
-MOST_YEARS = 5
+MAX_YEARS = 5
 _ROUNDING = 1e-12
 
 
@@ -33,7 +33,7 @@ class Money:
 
 
 @dataclass(frozen=True)
-class Need:
+class PartNeed:
     """One part of one machine. `quantity` is its changes times the pieces in a set."""
 
     machine: str
@@ -53,7 +53,7 @@ class Spare:
     quantity: int
     costs: list[Money]
     unpriced: int
-    needs: list[Need]
+    needs: list[PartNeed]
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def planned_hours(pairs: Iterable[str], coop: Cooperative) -> dict[str, float]:
 def spares_list(
     connection: Connection,
     coop: Cooperative,
-    machines: Sequence[Installed],
+    machines: Sequence[Machine],
     hours: Mapping[str, float],
     until: date | None,
     now_ms: int,
@@ -106,15 +106,13 @@ def spares_list(
     today = moment(now_ms).astimezone(coop.zone).date()
     until = until or today + timedelta(YEAR_DAYS)
     days = (until - today).days
-    if not 0 <= days <= MOST_YEARS * 366:
-        raise InputError(
-            N_("The season must end between today and {years} years from now."), years=MOST_YEARS
-        )
+    if not 0 <= days <= MAX_YEARS * 366:
+        raise InputError(N_("The season must end between today and {years} years from now."), years=MAX_YEARS)
     _check_hours(machines, hours, days)
     season_ms = max(to_ms(datetime.combine(until, time.max, coop.zone)) - now_ms, 1)
 
     uses = []
-    groups: dict[object, list[tuple[PartLife, Need]]] = {}
+    groups: dict[object, list[tuple[PartLife, PartNeed]]] = {}
     for machine in machines:
         usual_h = machine.design.hours_per_year
         planned_h = hours.get(machine.slug, usual_h and usual_h * max(days / YEAR_DAYS, 1))
@@ -134,7 +132,7 @@ def spares_list(
     return SparesList(until, uses, spares, totals, sum(spare.unpriced for spare in spares))
 
 
-def _check_hours(machines: Sequence[Installed], hours: Mapping[str, float], days: int) -> None:
+def _check_hours(machines: Sequence[Machine], hours: Mapping[str, float], days: int) -> None:
     known, most = [machine.slug for machine in machines], 24 * (days + 1)
     for slug, planned in hours.items():
         if slug not in known:
@@ -165,20 +163,20 @@ def _changes(part: PartLife, ahead: Outlook, planned_h: float | None, season_ms:
     return 0 if left > 1 + _ROUNDING else 1 + math.floor((1 + _ROUNDING - left) / whole)
 
 
-def _need(machine: Installed, part: PartLife, changes: int, language: Language) -> Need:
+def _need(machine: Machine, part: PartLife, changes: int, language: Language) -> PartNeed:
     currency = machine.design.currency
     price = Money(part.cost, currency) if part.cost is not None and currency else None
-    return Need(machine.path, part.id, part.name.of(language), changes, changes * part.quantity, price)
+    return PartNeed(machine.path, part.id, part.name.of(language), changes, changes * part.quantity, price)
 
 
-def _same_spare(machine: Installed, part: PartLife) -> object:
+def _same_spare(machine: Machine, part: PartLife) -> object:
     """A part with no designation is only known to be the same in machines of one design."""
     if part.spare:
         return part.kind, "".join(part.spare.casefold().split())
     return machine.source, part.id
 
 
-def _spare(designation: str | None, needs: list[Need]) -> Spare:
+def _spare(designation: str | None, needs: list[PartNeed]) -> Spare:
     priced = ((need.quantity, need.unit_cost) for need in needs)
     return Spare(
         spare=designation,

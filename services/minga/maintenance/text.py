@@ -3,7 +3,7 @@
 from minga.errors import InputError
 from minga.i18n import N_
 
-LONGEST_NOTE = 2000
+MAX_NOTE_LENGTH = 2000
 
 
 def storable(typed: str) -> str:
@@ -16,6 +16,6 @@ def one_line(typed: str) -> str:
 
 def checked_note(typed: str) -> str:
     note = storable(typed)
-    if len(note) > LONGEST_NOTE:
-        raise InputError(N_("A note can have at most {most} characters."), most=LONGEST_NOTE)
+    if len(note) > MAX_NOTE_LENGTH:
+        raise InputError(N_("A note can have at most {most} characters."), most=MAX_NOTE_LENGTH)
     return note

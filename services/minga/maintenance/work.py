@@ -10,30 +10,30 @@ from decimal import Decimal
 import msgspec
 from sqlalchemy import Connection, func, insert, select, update
 
-from minga.accounts.machines import Installed
 from minga.accounts.tokens import Caller
-from minga.accounts.trade import rounded_money, trade_of
+from minga.alerts.lifecycle import clean_name
 from minga.analysis.marks import Mark, MarkKind
 from minga.clock import to_ms
+from minga.derivation.recording import add_mark, remove_mark
 from minga.errors import ConflictError, InputError
+from minga.fleet.machines import Machine
 from minga.i18n import N_, Translator
 from minga.maintenance.log import WorkKind, get_work, of_part
 from minga.maintenance.parts import get_part
 from minga.maintenance.text import checked_note, one_line, storable
-from minga.monitoring.lifecycle import clean_name
-from minga.monitoring.recording import add_mark, remove_mark
+from minga.production.trade import rounded_money, trade_of
 from minga.store import derived, marks
 from minga.store.schema.maintenance import work, work_steps
 
 EARLIEST = date(1980, 1, 1)
 CLOCK_SLACK_MS = 120_000  # a sender's clock may be this far ahead of ours
-MOST_COST = 10**12
-MOST_HOURS = 1_000_000
-LONGEST_KEY = 200
+MAX_COST = 10**12
+MAX_HOURS = 1_000_000
+MAX_KEY_LENGTH = 200
 
 
 @dataclass(frozen=True)
-class Details:
+class WorkDetails:
     """`when` is epoch ms, a day, or None for now. A request with a `key` already seen books nothing."""
 
     when: int | date | None = None
@@ -64,9 +64,9 @@ def as_day(text: str) -> date | None:
 def record_work(
     connection: Connection,
     caller: Caller,
-    machine: Installed,
+    machine: Machine,
     tasks: Sequence[str],
-    details: Details,
+    details: WorkDetails,
     now_ms: int,
 ) -> int:
     """Tasks of the plan or, with none, unplanned work. Returns the record's id, as the others here do."""
@@ -90,9 +90,9 @@ def record_work(
 def replace_part(
     connection: Connection,
     caller: Caller,
-    machine: Installed,
+    machine: Machine,
     part_id: str,
-    details: Details,
+    details: WorkDetails,
     now_ms: int,
     *,
     failed: bool,
@@ -108,10 +108,10 @@ def replace_part(
 def begin_used(
     connection: Connection,
     caller: Caller,
-    machine: Installed,
+    machine: Machine,
     part_id: str,
     hours: float | None,
-    details: Details,
+    details: WorkDetails,
     now_ms: int,
 ) -> int:
     """The part that Minga found in the machine was not new. `details.when` is when it was fitted.
@@ -131,7 +131,9 @@ def begin_used(
     return _book(connection, caller, machine, job, details, now_ms)
 
 
-def relearn(connection: Connection, caller: Caller, machine: Installed, details: Details, now_ms: int) -> int:
+def relearn(
+    connection: Connection, caller: Caller, machine: Machine, details: WorkDetails, now_ms: int
+) -> int:
     """The machine is sound as it is now: learn its normal again."""
     caller.require("technician")
     return _book(connection, caller, machine, _Job("relearn", relearn=True), details, now_ms)
@@ -158,7 +160,7 @@ def void_work(connection: Connection, caller: Caller, work_id: int, reason: str,
 
 
 def _book(
-    connection: Connection, caller: Caller, machine: Installed, job: _Job, details: Details, now_ms: int
+    connection: Connection, caller: Caller, machine: Machine, job: _Job, details: WorkDetails, now_ms: int
 ) -> int:
     if booked := _already_booked(connection, machine, job, details):
         return booked
@@ -192,7 +194,7 @@ def _book(
     return work_id
 
 
-def _add_steps(connection: Connection, machine: Installed, work_id: int, job: _Job, at_ms: int) -> None:
+def _add_steps(connection: Connection, machine: Machine, work_id: int, job: _Job, at_ms: int) -> None:
     steps: list[tuple[MarkKind, str]] = [("service", task) for task in job.tasks]
     if job.part:
         steps.append(("fit", job.part))
@@ -209,11 +211,13 @@ def _add_steps(connection: Connection, machine: Installed, work_id: int, job: _J
         connection.execute(insert(work_steps).values(**values, mark_id=mark_id))
 
 
-def _already_booked(connection: Connection, machine: Installed, job: _Job, details: Details) -> int | None:
+def _already_booked(connection: Connection, machine: Machine, job: _Job, details: WorkDetails) -> int | None:
     if not details.key:
         return None
-    if len(details.key) > LONGEST_KEY or not details.key.isprintable():
-        raise InputError(N_("A request's key must be up to {most} printable characters."), most=LONGEST_KEY)
+    if len(details.key) > MAX_KEY_LENGTH or not details.key.isprintable():
+        raise InputError(
+            N_("A request's key must be up to {most} printable characters."), most=MAX_KEY_LENGTH
+        )
     same_key = (work.c.machine_id == machine.id) & (work.c.request_key == details.key)
     row = connection.execute(select(work.c.id, work.c.request_digest).where(same_key)).first()
     if row and row.request_digest != _digest(job, details):
@@ -224,12 +228,12 @@ def _already_booked(connection: Connection, machine: Installed, job: _Job, detai
     return int(row.id) if row else None
 
 
-def _digest(job: _Job, details: Details) -> str:
+def _digest(job: _Job, details: WorkDetails) -> str:
     told = replace(details, by=storable(details.by), note=storable(details.note))
     return hashlib.sha256(msgspec.json.encode([job, told])).hexdigest()
 
 
-def _checked_ms(machine: Installed, when: int | date | None, now_ms: int, hour: time) -> int:
+def _checked_ms(machine: Machine, when: int | date | None, now_ms: int, hour: time) -> int:
     """A day alone stands for its `hour`, or for now while that is still to come."""
     if when is None:
         return now_ms
@@ -248,7 +252,7 @@ def _checked_ms(machine: Installed, when: int | date | None, now_ms: int, hour: 
 
 def _fitted_ms(
     connection: Connection,
-    machine: Installed,
+    machine: Machine,
     job: _Job,
     when: int | date | None,
     first_ms: int | None,
@@ -266,8 +270,8 @@ def _fitted_ms(
 
 
 def _cost(cost: Decimal, currency: str) -> Decimal:
-    if not (cost.is_finite() and 0 <= cost <= MOST_COST):
-        raise InputError(N_("A cost must be from 0 to {most}."), most=MOST_COST)
+    if not (cost.is_finite() and 0 <= cost <= MAX_COST):
+        raise InputError(N_("A cost must be from 0 to {most}."), most=MAX_COST)
     rounded = rounded_money(cost, currency)
     if rounded != cost:
         raise InputError(N_("{cost} has more decimals than {currency} has."), cost=cost, currency=currency)
@@ -275,6 +279,6 @@ def _cost(cost: Decimal, currency: str) -> Decimal:
 
 
 def _hours(hours: float) -> float:
-    if not 0 <= hours <= MOST_HOURS:
-        raise InputError(N_("The hours must be from 0 to {most}."), most=MOST_HOURS)
+    if not 0 <= hours <= MAX_HOURS:
+        raise InputError(N_("The hours must be from 0 to {most}."), most=MAX_HOURS)
     return float(hours)

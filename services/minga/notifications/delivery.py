@@ -1,4 +1,4 @@
-"""Checking a destination and sending to it, each through one run of the courier."""
+"""Checking a destination and sending to it, each through one run of the Apprise process."""
 
 import os
 import subprocess
@@ -11,9 +11,9 @@ import msgspec
 from minga.errors import InputError
 from minga.i18n import N_, Language, Translator
 
-LONGEST_S = 60
-LONGEST_URL = 2000
-MOST_CHARACTERS = 3000
+TIMEOUT_S = 60
+MAX_URL_LENGTH = 2000
+MAX_CHARACTERS = 3000
 
 Problem = Literal["malformed", "local", "private", "file", "unreachable", "rejected", "timeout", "failed"]
 
@@ -54,23 +54,23 @@ class Destination:
 
 
 @dataclass(frozen=True)
-class Message:
+class Notification:
     title: str
     body: str
     severity: Literal["info", "warning", "critical"] = "info"
 
 
 @dataclass(frozen=True)
-class Errand:
+class DeliveryRequest:
     """With no message, the URL is only checked."""
 
     url: str = field(repr=False)
     trusted: bool
-    message: Message | None = None
+    message: Notification | None = None
 
 
 @dataclass(frozen=True)
-class Outcome:
+class DeliveryResult:
     problem: Problem | None = None
     code: int | None = None  # the HTTP or SMTP status
     service: str = ""
@@ -83,33 +83,33 @@ class Outcome:
 def check_destination(typed: str, trusted: bool) -> Destination:
     """Sends nothing. It takes a second or more, so call it outside any write transaction."""
     url = typed.strip()
-    if len(url) > LONGEST_URL or not url.isprintable() or "://" not in url:
+    if len(url) > MAX_URL_LENGTH or not url.isprintable() or "://" not in url:
         raise InputError(PROBLEMS["malformed"])
-    found = _run(Errand(url, trusted))
+    found = _run(DeliveryRequest(url, trusted))
     if found.problem:
         raise InputError(PROBLEMS["malformed" if found.problem == "failed" else found.problem])
-    return Destination(SecretUrl(url), trusted, found.service, min(found.longest, MOST_CHARACTERS))
+    return Destination(SecretUrl(url), trusted, found.service, min(found.longest, MAX_CHARACTERS))
 
 
-def deliver(destination: Destination, message: Message) -> Outcome:
-    return _run(Errand(str(destination.url), destination.trusted, message))
+def deliver(destination: Destination, message: Notification) -> DeliveryResult:
+    return _run(DeliveryRequest(str(destination.url), destination.trusted, message))
 
 
-def _run(errand: Errand) -> Outcome:
+def _run(request: DeliveryRequest) -> DeliveryResult:
     try:
         done = subprocess.run(
-            [sys.executable, "-P", "-m", "minga.notifications.courier"],
-            input=msgspec.json.encode(errand),
+            [sys.executable, "-P", "-m", "minga.notifications.apprise_process"],
+            input=msgspec.json.encode(request),
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=_environment(errand.trusted),
-            timeout=LONGEST_S,
+            env=_environment(request.trusted),
+            timeout=TIMEOUT_S,
         )
-        return msgspec.json.decode(done.stdout, type=Outcome)
+        return msgspec.json.decode(done.stdout, type=DeliveryResult)
     except subprocess.TimeoutExpired:
-        return Outcome("timeout")
+        return DeliveryResult("timeout")
     except (OSError, msgspec.DecodeError):
-        return Outcome("failed")
+        return DeliveryResult("failed")
 
 
 def _environment(trusted: bool) -> dict[str, str]:

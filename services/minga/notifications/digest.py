@@ -4,16 +4,16 @@ from datetime import date, timedelta
 
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed
+from minga.alerts.lifecycle import ENDED_BY_WORK
 from minga.alerts.records import IS_OPEN, find_alerts, lasting_to, with_causes
 from minga.analysis.state import State
 from minga.clock import DAY_MS, HOUR_MS, moment
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine
 from minga.i18n import N_, Translator
 from minga.maintenance.plan import plan_of
-from minga.monitoring.lifecycle import ENDED_BY_WORK
 from minga.notifications import messages
-from minga.notifications.delivery import Message
+from minga.notifications.delivery import Notification
 from minga.notifications.recipients import Recipient, machines_of
 from minga.notifications.routing import Reason
 from minga.production.periods import day_of, midnight_ms
@@ -22,8 +22,8 @@ from minga.store.schema.alerts import alerts
 
 SENT_AT_HOUR = 7  # on Monday
 AHEAD_DAYS = 30
-_LONGEST_RUN_MS = 31 * DAY_MS  # a run that began earlier than this before the week is not looked for
-_MOST_RUNS = 100_000
+_MAX_RUN_MS = 31 * DAY_MS  # a run that began earlier than this before the week is not looked for
+_MAX_RUNS = 100_000
 
 
 def week_ended_ms(coop: Cooperative, now_ms: int) -> int:
@@ -49,7 +49,7 @@ def _from_ms(recipient: Recipient, now_ms: int) -> int:
     return recipient.digested_ms
 
 
-def compose(connection: Connection, recipient: Recipient, now_ms: int) -> Message | None:
+def compose(connection: Connection, recipient: Recipient, now_ms: int) -> Notification | None:
     """It covers every week since the last one sent. None if no machine ran and no alert opened."""
     coop, reader = recipient.coop, Translator(recipient.wants.language)
     first_day = day_of(_from_ms(recipient, now_ms), coop)
@@ -100,9 +100,9 @@ def compose(connection: Connection, recipient: Recipient, now_ms: int) -> Messag
     return messages.listing(recipient, title, lines)
 
 
-def _run_hours(connection: Connection, machine: Installed, state: State, start_ms: int, end_ms: int) -> float:
+def _run_hours(connection: Connection, machine: Machine, state: State, start_ms: int, end_ms: int) -> float:
     """A run that crosses either end counts in proportion."""
-    runs = derived.finished_runs(connection, machine.id, start_ms - _LONGEST_RUN_MS, end_ms, _MOST_RUNS)
+    runs = derived.finished_runs(connection, machine.id, start_ms - _MAX_RUN_MS, end_ms, _MAX_RUNS)
     total_ms = 0.0
     for run in [*runs, *([state.run] if state.run else [])]:
         if (inside_ms := min(run.end_ms, end_ms) - max(run.start_ms, start_ms)) > 0:
@@ -111,7 +111,7 @@ def _run_hours(connection: Connection, machine: Installed, state: State, start_m
 
 
 def _falling_due(
-    connection: Connection, machine: Installed, reader: Translator, now_ms: int
+    connection: Connection, machine: Machine, reader: Translator, now_ms: int
 ) -> list[tuple[date, str]]:
     plan, today = plan_of(connection, machine, now_ms, reader.language), day_of(now_ms, machine.coop)
     lines = []

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from minga.accounts.machines import Installed
 from minga.alerts.records import SEVERITIES, Alert
 from minga.alerts.wording import put_into_words
 from minga.clock import moment
+from minga.fleet.machines import Machine
 from minga.i18n import N_, Translator
-from minga.notifications.delivery import Message
+from minga.notifications.delivery import Notification
 from minga.notifications.outbox import Notice
 from minga.notifications.recipients import Recipient
 from minga.notifications.routing import Reason
@@ -25,8 +25,8 @@ _LEADS: dict[Reason, str] = {
 
 
 def about_alerts(
-    recipient: Recipient, waiting: Sequence[Notice], machines: Mapping[int, Installed]
-) -> Message:
+    recipient: Recipient, waiting: Sequence[Notice], machines: Mapping[int, Machine]
+) -> Notification:
     reasons: dict[Alert, set[Reason]] = defaultdict(set)
     for notice in waiting:
         reasons[notice.alert].add(notice.reason)
@@ -36,14 +36,14 @@ def about_alerts(
     return _in_full(recipient, alert, why, machines[alert.machine_id])
 
 
-def trial(recipient: Recipient) -> Message:
+def trial(recipient: Recipient) -> Notification:
     reader = Translator(recipient.wants.language)
     title = reader.gettext(N_("{coop}: a test from Minga"), coop=recipient.coop.name)
     line = reader.gettext(N_("Alerts for {name} will arrive here."), name=recipient.wants.name)
     return listing(recipient, title, [line])
 
 
-def listing(recipient: Recipient, title: str, lines: Sequence[str]) -> Message:
+def listing(recipient: Recipient, title: str, lines: Sequence[str]) -> Notification:
     """As many lines as fit, and a count of the rest."""
     reader, room = Translator(recipient.wants.language), _room(recipient, title)
     shown: list[str] = []
@@ -57,7 +57,7 @@ def listing(recipient: Recipient, title: str, lines: Sequence[str]) -> Message:
 
 
 def alert_lines(
-    recipient: Recipient, found: Mapping[Alert, set[Reason]], machines: Mapping[int, Installed], brief: bool
+    recipient: Recipient, found: Mapping[Alert, set[Reason]], machines: Mapping[int, Machine], brief: bool
 ) -> list[str]:
     """A line for each fault, however often it occurred: open ones first, causes before their consequences."""
     reader = Translator(recipient.wants.language)
@@ -86,8 +86,8 @@ def alert_lines(
 
 
 def _summary(
-    recipient: Recipient, found: Mapping[Alert, set[Reason]], machines: Mapping[int, Installed]
-) -> Message:
+    recipient: Recipient, found: Mapping[Alert, set[Reason]], machines: Mapping[int, Machine]
+) -> Notification:
     title = Translator(recipient.wants.language).gettext(
         N_("{coop}: {count} alerts, {open} still open"),
         coop=recipient.coop.name,
@@ -95,10 +95,10 @@ def _summary(
         open=sum(alert.state == "open" for alert in found),
     )
     message = listing(recipient, title, alert_lines(recipient, found, machines, brief=False))
-    return Message(message.title, message.body, max(found, key=_pressing).severity)
+    return Notification(message.title, message.body, max(found, key=_pressing).severity)
 
 
-def _in_full(recipient: Recipient, alert: Alert, why: set[Reason], machine: Installed) -> Message:
+def _in_full(recipient: Recipient, alert: Alert, why: set[Reason], machine: Machine) -> Notification:
     reader = Translator(recipient.wants.language)
     words = put_into_words(alert, machine, reader.language)
     where = f"{machine.title(reader.language)}, {machine.coop.name}"
@@ -122,7 +122,7 @@ def _in_full(recipient: Recipient, alert: Alert, why: set[Reason], machine: Inst
             room -= len(text) + 1
             kept.add(rank)
     message = _message(recipient, title, [text for rank, text in pieces if rank in kept])
-    return Message(message.title, message.body, alert.severity)
+    return Notification(message.title, message.body, alert.severity)
 
 
 def _pressing(alert: Alert) -> tuple[bool, bool, int, int]:
@@ -136,14 +136,14 @@ def _lead(reader: Translator, alert: Alert, why: set[Reason]) -> str:
     return reader.gettext(next((lead for reason, lead in _LEADS.items() if reason in why), usual))
 
 
-def _when(reader: Translator, alert: Alert, machine: Installed) -> str:
+def _when(reader: Translator, alert: Alert, machine: Machine) -> str:
     start = reader.moment(moment(alert.opened_ms), machine.coop.zone)
     return reader.gettext(
         N_("Since {start}.") if alert.state == "open" else N_("{start}; now over."), start=start
     )
 
 
-def _explanation(reader: Translator, cause: Alert, machine: Installed) -> str:
+def _explanation(reader: Translator, cause: Alert, machine: Machine) -> str:
     title = put_into_words(cause, machine, reader.language).title
     return reader.gettext(N_("Explained by another alert: {title}."), title=title)
 
@@ -157,11 +157,11 @@ def _room(recipient: Recipient, title: str) -> int:
     return recipient.destination.longest - len(title) - 2
 
 
-def _message(recipient: Recipient, title: str, lines: Sequence[str]) -> Message:
+def _message(recipient: Recipient, title: str, lines: Sequence[str]) -> Notification:
     title, longest = " ".join(title.split()), recipient.destination.longest
     if longest < SHORT or not lines:
-        return Message("", _cut("\n".join([title, *lines]), longest))
-    return Message(title, "\n".join(lines))
+        return Notification("", _cut("\n".join([title, *lines]), longest))
+    return Notification(title, "\n".join(lines))
 
 
 def _cut(text: str, room: int) -> str:

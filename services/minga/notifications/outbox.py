@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection, bindparam, exists, func, select, update
 
-from minga.alerts.events import Event, add_events
+from minga.alerts.events import AlertEvent, add_events
 from minga.alerts.records import Alert, find_alerts, with_causes
 from minga.notifications.recipients import Recipient
 from minga.notifications.routing import Reason
@@ -13,10 +13,10 @@ from minga.store.schema.notifications import notices
 from minga.store.schema.readings import links
 
 FIRST_RETRY_MS = 5_000
-LONGEST_RETRY_MS = 300_000
+MAX_RETRY_MS = 300_000
 SPACING_MS = 300_000  # between messages to one recipient, unless one is urgent
 SETTLE_MS = 30_000  # with no further old alert before a backlog counts as complete
-LONGEST_HOLD_MS = 900_000  # for a backlog that does not end
+MAX_HOLD_MS = 900_000  # for a backlog that does not end
 
 _UNSENT = notices.c.sent_ms.is_(None)
 
@@ -53,7 +53,7 @@ def may_try(recipient: Recipient, now_ms: int) -> bool:
     """The wait doubles with each failure, and nothing is ever given up."""
     if not recipient.attempts:
         return True
-    wait_ms = min(FIRST_RETRY_MS << min(recipient.attempts - 1, 20), LONGEST_RETRY_MS)
+    wait_ms = min(FIRST_RETRY_MS << min(recipient.attempts - 1, 20), MAX_RETRY_MS)
     return not _within(recipient.tried_ms, wait_ms, now_ms)
 
 
@@ -72,7 +72,7 @@ def should_leave(connection: Connection, recipient: Recipient, waiting: list[Not
 def mark_sent(connection: Connection, recipient: Recipient, sent: list[Notice], now_ms: int) -> None:
     marking = update(notices).where(notices.c.id == bindparam("notice")).values(sent_ms=now_ms)
     connection.execute(marking, [{"notice": notice.id} for notice in sent])
-    notified = Event("notified", now_ms, person=recipient.wants.name)
+    notified = AlertEvent("notified", now_ms, person=recipient.wants.name)
     escalated = {n.alert.id: replace(notified, kind="escalated") for n in sent if n.reason == "escalated"}
     add_events(connection, {notice.alert.id: notified for notice in sent} | escalated)
 
@@ -84,7 +84,7 @@ def _told_lately(connection: Connection, recipient: Recipient, now_ms: int) -> b
 
 
 def _backlog_goes_on(connection: Connection, late: list[Notice], now_ms: int) -> bool:
-    if not late or not _within(late[0].queued_ms, LONGEST_HOLD_MS, now_ms):
+    if not late or not _within(late[0].queued_ms, MAX_HOLD_MS, now_ms):
         return False
     draining = select(links.c.machine_id).where(
         links.c.machine_id.in_({notice.alert.machine_id for notice in late}),

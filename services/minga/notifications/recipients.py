@@ -8,20 +8,20 @@ from typing import Literal
 
 from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
-from minga.accounts import cooperatives as coops
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed, get_machine, list_machines
+from minga.alerts.lifecycle import clean_name
 from minga.alerts.records import Alert, at_least
 from minga.clock import moment
 from minga.errors import ConflictError, InputError, NotFoundError
+from minga.fleet import cooperatives as coops
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine, get_machine, list_machines
 from minga.i18n import N_, Language
-from minga.monitoring.lifecycle import clean_name
-from minga.notifications.delivery import Destination, Outcome, SecretUrl
+from minga.notifications.delivery import DeliveryResult, Destination, SecretUrl
 from minga.store.schema.accounts import cooperatives, machines
 from minga.store.schema.notifications import notices, recipient_machines, recipients
 
 ESCALATE_AFTER_MIN = 30
-LONGEST_ESCALATION_MIN = 10_080
+MAX_ESCALATION_MIN = 10_080
 _HOURS = re.compile(r"(\d{1,2})(?:[:.](\d\d))?\s*[-–]\s*(\d{1,2})(?:[:.](\d\d))?", re.ASCII)
 
 Threshold = Literal["warning", "critical", "none"]
@@ -49,7 +49,7 @@ class Recipient:
     attempts: int
     tried_ms: int | None
     delivered_ms: int | None
-    last: Outcome
+    last: DeliveryResult
 
     def follows(self, machine_id: int) -> bool:
         return not self.machine_ids or machine_id in self.machine_ids
@@ -114,7 +114,7 @@ def note(connection: Connection, recipient: Recipient, **values: object) -> None
     connection.execute(update(recipients).where(recipients.c.id == recipient.id).values(**values))
 
 
-def note_outcome(connection: Connection, recipient: Recipient, outcome: Outcome, now_ms: int) -> None:
+def note_outcome(connection: Connection, recipient: Recipient, outcome: DeliveryResult, now_ms: int) -> None:
     success = {} if outcome.problem else {"attempts": 0, "delivered_ms": now_ms}
     note(
         connection, recipient, tried_ms=now_ms, problem=outcome.problem, problem_code=outcome.code, **success
@@ -156,13 +156,13 @@ def list_recipients(connection: Connection, coop: Cooperative | None = None) -> 
             attempts=row.attempts,
             tried_ms=row.tried_ms,
             delivered_ms=row.delivered_ms,
-            last=Outcome(row.problem, row.problem_code),
+            last=DeliveryResult(row.problem, row.problem_code),
         )
         for row in connection.execute(rows.order_by(recipients.c.id))
     ]
 
 
-def machines_of(connection: Connection, recipient: Recipient) -> list[Installed]:
+def machines_of(connection: Connection, recipient: Recipient) -> list[Machine]:
     return [machine for machine in list_machines(connection, recipient.coop) if recipient.follows(machine.id)]
 
 
@@ -175,7 +175,7 @@ def _checked(
     others = (each for each in list_recipients(connection, coop) if each.id != own_id)
     if any(other.wants.name.casefold() == name.casefold() for other in others):
         raise ConflictError(N_("There is already a recipient called “{name}”."), name=name)
-    if minutes is not None and not 0 <= minutes <= LONGEST_ESCALATION_MIN:
+    if minutes is not None and not 0 <= minutes <= MAX_ESCALATION_MIN:
         raise InputError(N_("Escalation can wait from 1 minute to a week. Use 0 for never."))
     hours = parse_hours(wants.quiet_hours) if wants.quiet_hours else None
     return {

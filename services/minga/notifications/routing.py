@@ -7,7 +7,7 @@ from typing import Literal
 
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
-from minga.alerts.events import Event, EventKind
+from minga.alerts.events import AlertEvent, EventKind
 from minga.alerts.records import IS_OPEN, Alert, at_least, change_alert, find_alerts, with_causes
 from minga.alerts.silence import LIVE_MS
 from minga.analysis.state import Severity
@@ -82,7 +82,7 @@ def escalations(connection: Connection, everyone: list[Recipient], now_ms: int) 
 
 def _end_snoozes(connection: Connection, now_ms: int) -> None:
     for alert in find_alerts(connection, alerts.c.snoozed_until_ms <= now_ms):
-        event = Event("snooze-ended", alert.snoozed_until_ms) if alert.state == "open" else None
+        event = AlertEvent("snooze-ended", alert.snoozed_until_ms) if alert.state == "open" else None
         change_alert(connection, alert, event, snoozed_until_ms=None)
 
 
@@ -101,7 +101,7 @@ def _of_events(connection: Connection, everyone: list[Recipient], now_ms: int) -
     events = select(c.alert_id, c.kind, c.actor, c.person, machines.c.coop_id).where(telling).order_by(c.id)
     events = events.select_from(alert_events.join(alerts).join(machines))
     for alert_id, kind, actor, person, coop_id in connection.execute(events).all():
-        alert, event = by_id[alert_id], Event(kind, actor=actor, person=person)
+        alert, event = by_id[alert_id], AlertEvent(kind, actor=actor, person=person)
         old = alert.state != "open" if event.kind == "worsened" else now_ms - alert.opened_ms > LIVE_MS
         late = old and event.kind in _NEWS and not event.actor
         for recipient in by_coop[coop_id]:
@@ -110,7 +110,7 @@ def _of_events(connection: Connection, everyone: list[Recipient], now_ms: int) -
                 yield NewNotice(recipient.id, alert.id, alert.severity, reason, now_ms, late)
 
 
-def _reason(event: Event, alert: Alert, recipient: Recipient, told: Sequence[Severity]) -> Reason | None:
+def _reason(event: AlertEvent, alert: Alert, recipient: Recipient, told: Sequence[Severity]) -> Reason | None:
     """Why to tell of an event, if at all. `told` has the severity of each notice so far."""
     if event.kind == "assigned":
         theirs = recipient.wants.name.casefold() == (event.person or "").casefold()

@@ -5,8 +5,8 @@ from datetime import datetime
 
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative
 from minga.clock import Clock, maybe_moment
+from minga.fleet.cooperatives import Cooperative
 from minga.i18n import Language
 from minga.notifications import messages
 from minga.notifications.delivery import deliver
@@ -27,7 +27,7 @@ class RecipientEntry(Preferences):
 
 
 @dataclass(frozen=True)
-class Trial:
+class TestSendResult:
     sent: bool
     problem: str | None
 
@@ -54,9 +54,9 @@ def _entry(recipient: Recipient, waiting: dict[int, int], language: Language) ->
     )
 
 
-def send_test(database: Database, recipient: Recipient, clock: Clock, language: Language) -> Trial:
+def send_test(database: Database, recipient: Recipient, clock: Clock, language: Language) -> TestSendResult:
     """Sends at once and only once. If it arrives, whatever is waiting follows without further delay."""
     outcome = deliver(recipient.destination, messages.trial(recipient))
     with database.write() as connection:
         note_outcome(connection, recipient, outcome, clock())
-    return Trial(outcome.problem is None, outcome.explanation(language))
+    return TestSendResult(outcome.problem is None, outcome.explanation(language))

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, exc
 
-from minga.accounts.machines import list_machines
 from minga.clock import Clock
+from minga.fleet.machines import list_machines
 from minga.notifications import digest, messages, outbox, recipients
-from minga.notifications.delivery import Destination, Message, Outcome, deliver
+from minga.notifications.delivery import DeliveryResult, Destination, Notification, deliver
 from minga.notifications.recipients import Recipient
 from minga.notifications.routing import escalations, has_news, route
 from minga.store.database import Database, cause_of
@@ -23,8 +23,8 @@ TICK_S = 1.0
 ROUND_MS = 5_000  # between looks at what only the passing of time makes due
 TROUBLE_S = 30.0
 STOP_S = 5.0
-MOST_AT_ONCE = 6
-MOST_RETRIES_AT_ONCE = 3  # so that destinations known to be down leave room for the others
+MAX_AT_ONCE = 6
+MAX_RETRIES_AT_ONCE = 3  # so that destinations known to be down leave room for the others
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,15 @@ class _Attempt:
     recipient: Recipient
     notices: list[outbox.Notice]
     began_ms: int
-    outcome: Outcome | None
+    outcome: DeliveryResult | None
 
 
 class Notifier:
     def __init__(
-        self, database: Database, clock: Clock, send: Callable[[Destination, Message], Outcome] = deliver
+        self,
+        database: Database,
+        clock: Clock,
+        send: Callable[[Destination, Notification], DeliveryResult] = deliver,
     ) -> None:
         self._database, self._clock, self._send = database, clock, send
         self._sending: dict[int, _Sending] = {}
@@ -134,9 +137,9 @@ class Notifier:
         counts = outbox.waiting_counts(connection)
         retries = sum(sending.retry for sending in self._sending.values())
         for recipient in sorted(everyone, key=lambda each: (each.attempts > 0, each.tried_ms or 0)):
-            if len(self._sending) + len(due) >= MOST_AT_ONCE:
+            if len(self._sending) + len(due) >= MAX_AT_ONCE:
                 break
-            if recipient.id in self._sending or (recipient.attempts and retries >= MOST_RETRIES_AT_ONCE):
+            if recipient.id in self._sending or (recipient.attempts and retries >= MAX_RETRIES_AT_ONCE):
                 continue
             if recipient.id in self._tried and not outbox.may_try(recipient, now_ms):
                 continue
@@ -160,7 +163,7 @@ class Notifier:
         with self._database.read() as connection:
             if waiting:
                 machines = {machine.id: machine for machine in list_machines(connection, recipient.coop)}
-                message: Message | None = messages.about_alerts(recipient, waiting, machines)
+                message: Notification | None = messages.about_alerts(recipient, waiting, machines)
             else:
                 message = digest.compose(connection, recipient, now_ms)
         outcome = self._send(recipient.destination, message) if message else None

@@ -4,18 +4,18 @@ import re
 from collections.abc import Mapping
 from decimal import Decimal
 
-from minga.accounts.trade import Unit, Weights
 from minga.design.mistakes import unknown
 from minga.design.records import Records
 from minga.errors import InputError
 from minga.i18n import N_, Language
+from minga.production.trade import Unit, WeightUnits
 from minga.sheets.messages import translatable
-from minga_edge.signals import fold
-from minga_edge.tables import DecimalMark
-from minga_edge.tables.numbers import parse_quantity
+from minga_core.signals import fold
+from minga_core.tables import DecimalMark
+from minga_core.tables.numbers import parse_quantity
 
 SHARE = "%"  # after the id of a mass: the same thing, stated as a share
-LARGEST = 1_000_000
+MAX_VALUE = 1_000_000
 SMALLEST = Decimal("0.000001")  # above zero, so that no figure divides by next to nothing
 SYMBOLS: dict[Unit, str] = {"kg": "kg", "libra": "lb", "arroba": "@", "quintal": "qq"}
 BASE_UNITS = {"mass": "kg", "volume": "L", "count": "", "share": "%", "time": "min"}
@@ -49,7 +49,7 @@ def unit_named(text: str) -> str | None:
     return _UNITS.get(fold(text).rstrip("."))
 
 
-def size_of(unit: str, kind: str, weights: Weights) -> Decimal:
+def size_of(unit: str, kind: str, weights: WeightUnits) -> Decimal:
     """One of a unit, in the base unit of a kind."""
     traded = {str(each): weights.kg_in(each) for each in SYMBOLS} if kind == "mass" else {}
     if size := (_SIZES[kind] | traded).get(unit_named(unit) or ""):
@@ -65,7 +65,7 @@ def kind_of(records: Records, name: str) -> str:
 
 
 def parse(
-    text: str, kind: str, weights: Weights, unit: str = "", decimal: DecimalMark | None = None
+    text: str, kind: str, weights: WeightUnits, unit: str = "", decimal: DecimalMark | None = None
 ) -> Decimal:
     """A number with or without its unit. A bare one is in `unit`, or else in the base unit."""
     if kind == "time" and (clock := _CLOCK.fullmatch(text.strip())):
@@ -77,7 +77,7 @@ def parse(
 
 
 def parse_all(
-    records: Records, written: Mapping[str, str], weights: Weights, unit: str
+    records: Records, written: Mapping[str, str], weights: WeightUnits, unit: str
 ) -> dict[str, Decimal]:
     """Amounts by their ids, with a decimal point or comma. Bare masses are in `unit`."""
     kinds = {name: kind_of(records, name) for name in written}
@@ -96,7 +96,7 @@ def check(records: Records, amounts: Mapping[str, Decimal], language: Language) 
     for name, value in amounts.items():
         kind = kind_of(records, name)
         label = records.amounts[name.removesuffix(SHARE)].name.of(language)
-        most = 100 if kind == "share" else LARGEST
+        most = 100 if kind == "share" else MAX_VALUE
         if not (value.is_finite() and 0 <= value <= most):
             raise InputError(
                 N_("{name} must be from 0 to {most}."), name=label, most=f"{most} {BASE_UNITS[kind]}".strip()

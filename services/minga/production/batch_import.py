@@ -12,25 +12,25 @@ from pathlib import Path
 from msgspec.structs import replace
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed, list_machines
-from minga.accounts.trade import trade_of
 from minga.errors import InputError
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine, list_machines
 from minga.i18n import N_, Language, Translator
 from minga.production import amounts, ledger
 from minga.production.batch_rows import BatchRow, BatchSheet, Defaults
 from minga.production.booking import dated
-from minga.production.columns import PROBLEMS_SHOWN, Loaded, RowsError, noting_problem
-from minga.production.figures import Work, doubts_of
-from minga.production.ledger import Draft, Entry, Signature, Terms
+from minga.production.columns import PROBLEMS_SHOWN, RowImportResult, RowsError, noting_problem
+from minga.production.figures import BatchAmounts, doubts_of
+from minga.production.ledger import BatchRevision, NewBatch, Signature, Terms
 from minga.production.lots import Harvest, LotKey, add_lots, lots_after
 from minga.production.members import Actor, Member, Roster, add_members, checked, list_members
-from minga.production.packed import A_PART, Packed
+from minga.production.packed import A_PART, PackedRows
 from minga.production.periods import day_of
+from minga.production.trade import trade_of
 from minga.sheets.messages import in_words, translatable
-from minga.sheets.reading import Choices
+from minga.sheets.reading import ReadOptions
 from minga.store.database import Database
-from minga_edge.tables.rows import at_line
+from minga_core.tables.rows import at_line
 
 SAMPLE_ROWS = 5
 
@@ -43,14 +43,14 @@ class _Planned:
     machine_id: int
     member: str  # as the row names them
     harvest: Harvest | None
-    entry: Entry
+    entry: BatchRevision
 
 
 def import_batches(
     database: Database,
     actor: Actor,
     path: Path,
-    choices: Choices,
+    choices: ReadOptions,
     defaults: Defaults,
     now_ms: int,
     *,
@@ -58,7 +58,7 @@ def import_batches(
     language: Language = "en",
     hints: bool = True,
     on_progress: Callable[[float], None] = lambda share: None,
-) -> Loaded:
+) -> RowImportResult:
     """Members that the file names are added. Stopping part-way loses nothing: import it again."""
     actor.caller.require("operator")
     with database.read() as connection:
@@ -69,10 +69,10 @@ def import_batches(
     with translatable(path.name):
         sheet = BatchSheet(path, choices, machines, defaults, trade.weights)
     meanings = {c.heading: f"{c.meaning} ({unit})" if unit else c.meaning for c, unit in sheet.units.items()}
-    result = Loaded(preview, columns=meanings, ignored=sheet.grid.ignored)
+    result = RowImportResult(preview, columns=meanings, ignored=sheet.grid.ignored)
     exported = any(column.meaning == "number" for column in sheet.grid.columns)
     numbered = _numbered(database, actor.coop) if exported else set()
-    planned = Packed[_Planned]()
+    planned = PackedRows[_Planned]()
     newcomers: list[Member] = []
     for line, cells in sheet.grid.data():
         result.rows += 1
@@ -103,7 +103,7 @@ def import_batches(
         return result
     if result.problems:
         raise RowsError(result.problems)
-    writer, result.added = _Writer(actor.coop, terms, Signature(actor.caller.name, now_ms)), 0
+    writer, result.added = _BatchWriter(actor.coop, terms, Signature(actor.caller.name, now_ms)), 0
     with database.write() as connection:
         writer.admit(connection, newcomers)
     for done, part in enumerate(planned.parts(), 1):
@@ -154,10 +154,10 @@ def _not_yet_booked(
 
 
 def _describe(
-    planned: _Planned, machine: Installed, terms: Terms, result: Loaded, reader: Translator
+    planned: _Planned, machine: Machine, terms: Terms, result: RowImportResult, reader: Translator
 ) -> None:
     records = machine.design.recorded
-    work = Work(records, planned.entry, None, terms)
+    work = BatchAmounts(records, planned.entry, None, terms)
     for doubt in islice(doubts_of(work, reader), PROBLEMS_SHOWN - len(result.doubts)):
         result.doubts.append(in_words(at_line(planned.line, doubt), reader.language))
     if len(result.sample) < SAMPLE_ROWS:
@@ -171,7 +171,7 @@ def _describe(
         result.sample.append(" · ".join(filter(None, parts)))
 
 
-class _Writer:
+class _BatchWriter:
     """Members, lots and keys are looked up again as it writes, since another import may be running."""
 
     def __init__(self, coop: Cooperative, terms: dict[int, Terms], signature: Signature) -> None:
@@ -198,7 +198,7 @@ class _Writer:
         }
         lot_ids = dict(zip(harvests, self._lots_for(connection, [*harvests.values()]), strict=True))
         drafts = [
-            Draft(
+            NewBatch(
                 each.machine_id,
                 self._terms[each.machine_id],
                 replace(each.entry, lot_id=lot_ids.get(key)),

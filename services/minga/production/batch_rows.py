@@ -7,26 +7,26 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 
-from minga.accounts.machines import Installed
-from minga.accounts.trade import Weights
 from minga.clock import moment
 from minga.design.mistakes import unknown
 from minga.errors import InputError
+from minga.fleet.machines import Machine
 from minga.i18n import LANGUAGES, N_, Translator
 from minga.production import amounts
-from minga.production.booking import LONGEST_NOTE, When
-from minga.production.columns import Column, Grid, refuse_twins, squash
+from minga.production.booking import MAX_NOTE_LENGTH, BatchPeriod
+from minga.production.columns import Grid, GridColumn, refuse_twins, squash
 from minga.production.lots import Harvest, checked_harvest
 from minga.production.member_import import CODE, MEMBER
 from minga.production.members import tidy
 from minga.production.tables import STATES, figure_headings
+from minga.production.trade import WeightUnits
 from minga.sheets.messages import FileError
-from minga.sheets.reading import Choices
-from minga_edge.signals import fold
-from minga_edge.tables.dates import TimeParser, detect_date_order, has_clock, is_clock, is_serial
-from minga_edge.tables.numbers import detect_decimals
-from minga_edge.tables.rows import Message, TableError, message_of, quoted
-from minga_edge.tables.vocabulary import without_unit
+from minga.sheets.reading import ReadOptions
+from minga_core.signals import fold
+from minga_core.tables.dates import TimeParser, detect_date_order, has_clock, is_clock, is_serial
+from minga_core.tables.numbers import detect_decimals
+from minga_core.tables.rows import Message, TableError, message_of, quoted
+from minga_core.tables.vocabulary import without_unit
 
 _HEADINGS = {
     "date": "date, day, fecha, día, fecha y hora, fecha de proceso, timestamp",
@@ -55,15 +55,15 @@ _FIELDS = set(_HEADINGS) - {"input", "output"}
 class Defaults:
     """For what a file does not say. `unit` is that of weights with none, by default the cooperative's."""
 
-    machine: Installed | None = None
+    machine: Machine | None = None
     day: date | None = None
     unit: str = ""
 
 
 @dataclass(frozen=True)
 class BatchRow:
-    machine: Installed
-    when: When
+    machine: Machine
+    when: BatchPeriod
     member: str
     code: str
     harvest: Harvest | None
@@ -74,7 +74,7 @@ class BatchRow:
     counts: bool  # it was neither void nor in progress there
 
 
-def _spellings(machine: Installed) -> dict[str, str]:
+def _spellings(machine: Machine) -> dict[str, str]:
     """A machine's amounts by each squashed heading that names them."""
     records = machine.design.recorded
     found = dict(zip(["input"], records.with_role("input"), strict=False))
@@ -93,14 +93,14 @@ class BatchSheet:
     def __init__(
         self,
         path: Path,
-        choices: Choices,
-        machines: Sequence[Installed],
+        choices: ReadOptions,
+        machines: Sequence[Machine],
         defaults: Defaults,
-        weights: Weights,
+        weights: WeightUnits,
     ) -> None:
         self._machines, self._defaults, self._weights = machines, defaults, weights
         self._spellings = {machine.id: _spellings(machine) for machine in machines}
-        self._by_name: dict[str, set[Installed]] = defaultdict(set)
+        self._by_name: dict[str, set[Machine]] = defaultdict(set)
         for machine in machines:
             for language in LANGUAGES:
                 self._by_name[fold(machine.title(language))].add(machine)
@@ -146,7 +146,7 @@ class BatchSheet:
             else detect_decimals(grid.data(), numeric, grid.delimiter)
         )
 
-    def _unit_of(self, column: Column) -> str:
+    def _unit_of(self, column: GridColumn) -> str:
         """The unit in which a column's bare numbers are read."""
         kinds = (
             m.design.recorded.amounts[name].kind
@@ -190,7 +190,7 @@ class BatchSheet:
                 Harvest(product, text.get("place", ""), _day(harvested) if harvested else None)
             )
         label = next((f"{c.heading} {cell}" for c, cell in cells.items() if c.meaning == "label"), "")
-        note = tidy(". ".join(filter(None, (label, text.get("note")))), LONGEST_NOTE)
+        note = tidy(". ".join(filter(None, (label, text.get("note")))), MAX_NOTE_LENGTH)
         return BatchRow(
             machine,
             self._when(times, is_clock(text.get("end", ""))),
@@ -204,7 +204,7 @@ class BatchSheet:
             squash(text.get("state", "")) not in self._idle_states,
         )
 
-    def _by_content(self, column: Column) -> Column:
+    def _by_content(self, column: GridColumn) -> GridColumn:
         """Some headings mean two things: "Product (kg)" is a weight, and "Time" may be a time of day."""
         meaning = column.meaning
         if meaning == "product" and column.unit:
@@ -212,9 +212,9 @@ class BatchSheet:
         elif squash(column.heading) == "time":
             cells = [row[column.index] for _, row in self.grid.data() if column.index < len(row)]
             meaning = "start" if any(is_clock(cell) or has_clock(cell) for cell in cells) else meaning
-        return Column(column.index, column.heading, meaning, column.unit)
+        return GridColumn(column.index, column.heading, meaning, column.unit)
 
-    def _machine(self, named: str | None) -> Installed:
+    def _machine(self, named: str | None) -> Machine:
         if named is None:
             if self._defaults.machine is None and len(self._machines) > 1:
                 raise InputError(N_("The machine is missing."))
@@ -223,7 +223,7 @@ class BatchSheet:
             raise unknown(named, (each.slug for each in self._machines))
         return next(iter(found))
 
-    def _amount(self, machine: Installed, column: Column, cell: str) -> tuple[str, Decimal]:
+    def _amount(self, machine: Machine, column: GridColumn, cell: str) -> tuple[str, Decimal]:
         name = self._spellings[machine.id].get(column.meaning)
         if name is None:
             raise InputError(N_("{machine} does not record this."), machine=machine.path)
@@ -235,10 +235,10 @@ class BatchSheet:
                 name = records.of_kind("volume") or name
         return name, self._number(column, cell, amounts.kind_of(records, name), unit)
 
-    def _number(self, column: Column, cell: str, kind: str, unit: str) -> Decimal:
+    def _number(self, column: GridColumn, cell: str, kind: str, unit: str) -> Decimal:
         return amounts.parse(cell, kind, self._weights, unit, self._decimals[column.index])
 
-    def _time(self, cell: str, day: date | None, machine: Installed) -> date | datetime:
+    def _time(self, cell: str, day: date | None, machine: Machine) -> date | datetime:
         if is_clock(cell):
             if (day := day or self._defaults.day) is None:
                 raise InputError(N_("The date is missing."))
@@ -253,7 +253,7 @@ class BatchSheet:
         )
         return value.date() if bare_day else value.replace(tzinfo=None)
 
-    def _when(self, times: dict[str, date | datetime], ends_by_clock: bool) -> When:
+    def _when(self, times: dict[str, date | datetime], ends_by_clock: bool) -> BatchPeriod:
         start, end = times.get("start") or times.get("date"), times.get("end")
         if start is None and (
             self._defaults.day is None or any(c.meaning == "date" for c in self.grid.columns)
@@ -262,12 +262,12 @@ class BatchSheet:
         start = start or self._defaults.day
         assert start is not None
         if not isinstance(end, datetime):
-            return When(start)
+            return BatchPeriod(start)
         overnight = ends_by_clock and isinstance(start, datetime) and start - end > timedelta(hours=12)
-        return When(start, end + timedelta(overnight))
+        return BatchPeriod(start, end + timedelta(overnight))
 
 
-def product_of(machine: Installed) -> str:
+def product_of(machine: Machine) -> str:
     """What a lot on this machine is of, unless someone says otherwise."""
     records = machine.design.recorded
     return (records.product or records.amounts[records.with_role("product")[0]].name).of(

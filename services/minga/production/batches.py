@@ -7,17 +7,17 @@ from decimal import Decimal
 
 from sqlalchemy import Connection, func, select
 
-from minga.accounts.machines import Installed, list_machines
 from minga.clock import maybe_moment, moment
 from minga.errors import NotFoundError
+from minga.fleet.machines import Machine, list_machines
 from minga.i18n import N_, Language, Translator
 from minga.production import ledger
-from minga.production.figures import Figure, Work, doubts_of, figures_of
-from minga.production.ledger import BatchState, Booked, Entry, Measured, Source, Terms
+from minga.production.figures import BatchAmounts, Figure, doubts_of, figures_of
+from minga.production.ledger import BatchRevision, BatchState, MeasuredAmounts, Source, StoredBatch, Terms
 from minga.production.lots import Lot, lots_by_id
 from minga.production.members import Actor, get_member, names_by_id
 from minga.production.periods import Period, day_of
-from minga.production.sensing import Sensed, live_measures
+from minga.production.sensing import DetectedWork, live_measures
 from minga.store.schema.production import batches
 
 
@@ -51,12 +51,12 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Logged:
+class BatchWithSources:
     """A batch with all that it was worked out from."""
 
     batch: Batch
-    machine: Installed
-    work: Work
+    machine: Machine
+    work: BatchAmounts
     lot: Lot | None
 
     @property
@@ -73,32 +73,32 @@ class Revision:
 
 
 @dataclass(frozen=True)
-class Selection:
+class BatchFilter:
     period: Period | None = None
-    machine: Installed | None = None
+    machine: Machine | None = None
     member_id: int | None = None
     lot: Lot | None = None
     limit: int | None = None
 
 
-def get_booked(connection: Connection, actor: Actor, number: int) -> Booked:
+def get_booked(connection: Connection, actor: Actor, number: int) -> StoredBatch:
     found = ledger.find(connection, actor.coop, batches.c.number == number) if 0 < number < 2**31 else []
     if not found or not actor.sees(found[0].entry.member_id):
         raise NotFoundError(N_("There is no batch {number}."), number=number)
     return found[0]
 
 
-def machine_of(connection: Connection, actor: Actor, booked: Booked) -> Installed:
+def machine_of(connection: Connection, actor: Actor, booked: StoredBatch) -> Machine:
     return next(each for each in list_machines(connection, actor.coop) if each.id == booked.machine_id)
 
 
-def get_batch(connection: Connection, actor: Actor, number: int, language: Language) -> Logged:
+def get_batch(connection: Connection, actor: Actor, number: int, language: Language) -> BatchWithSources:
     return _current(connection, actor, [get_booked(connection, actor, number)], language)[0]
 
 
 def list_batches(
-    connection: Connection, actor: Actor, selection: Selection, language: Language
-) -> list[Logged]:
+    connection: Connection, actor: Actor, selection: BatchFilter, language: Language
+) -> list[BatchWithSources]:
     """Newest first, with the void ones."""
     c, conditions = batches.c, []
     if not actor.caller.may("operator"):
@@ -123,7 +123,7 @@ def history_of(connection: Connection, actor: Actor, number: int, language: Lang
     """Each revision as it stood when it was made, oldest first. A member sees those that were theirs."""
     booked = get_booked(connection, actor, number)
     revisions = ledger.revisions(connection, booked)
-    reader = _Reader(connection, actor, [entry for _, entry in revisions], language)
+    reader = _BatchReader(connection, actor, [entry for _, entry in revisions], language)
     return [
         Revision(
             moment(by.at_ms), by.author, by.reason, reader.read(booked, revision, entry, entry.measured).batch
@@ -133,38 +133,40 @@ def history_of(connection: Connection, actor: Actor, number: int, language: Lang
     ]
 
 
-def sensed_now(connection: Connection, machine: Installed, booked: Booked) -> Measured | None:
+def sensed_now(connection: Connection, machine: Machine, booked: StoredBatch) -> MeasuredAmounts | None:
     window = booked.entry.window
-    return Sensed(connection, machine, *window).of(booked) if window else None
+    return DetectedWork(connection, machine, *window).of(booked) if window else None
 
 
 def _current(
-    connection: Connection, actor: Actor, booked: Sequence[Booked], language: Language
-) -> list[Logged]:
-    reader = _Reader(connection, actor, [each.entry for each in booked], language)
-    by_machine: dict[int, list[Booked]] = {}
+    connection: Connection, actor: Actor, booked: Sequence[StoredBatch], language: Language
+) -> list[BatchWithSources]:
+    reader = _BatchReader(connection, actor, [each.entry for each in booked], language)
+    by_machine: dict[int, list[StoredBatch]] = {}
     for each in booked:
         by_machine.setdefault(each.machine_id, []).append(each)
-    live: dict[int, Measured | None] = {}
+    live: dict[int, MeasuredAmounts | None] = {}
     for machine_id, own in by_machine.items():
         live.update(live_measures(connection, reader.machines[machine_id], own))
     return [reader.read(b, b.revision, b.entry, live.get(b.id) or b.entry.measured) for b in booked]
 
 
-class _Reader:
+class _BatchReader:
     """It has the members and lots of the entries given."""
 
     def __init__(
-        self, connection: Connection, actor: Actor, entries: Sequence[Entry], language: Language
+        self, connection: Connection, actor: Actor, entries: Sequence[BatchRevision], language: Language
     ) -> None:
         self._translator = Translator(language)
         self.machines = {machine.id: machine for machine in list_machines(connection, actor.coop)}
         self._members = names_by_id(connection, {entry.member_id for entry in entries if entry.member_id})
         self._lots = lots_by_id(connection, {entry.lot_id for entry in entries if entry.lot_id})
 
-    def read(self, booked: Booked, revision: int, entry: Entry, measured: Measured | None) -> Logged:
+    def read(
+        self, booked: StoredBatch, revision: int, entry: BatchRevision, measured: MeasuredAmounts | None
+    ) -> BatchWithSources:
         machine, lot = self.machines[booked.machine_id], self._lots.get(entry.lot_id or 0)
-        work = Work(machine.design.recorded, entry, measured, booked.terms)
+        work = BatchAmounts(machine.design.recorded, entry, measured, booked.terms)
         batch = Batch(
             number=booked.number,
             revision=revision,
@@ -190,4 +192,4 @@ class _Reader:
             doubts=[] if entry.state == "void" else list(doubts_of(work, self._translator)),
             note=entry.note,
         )
-        return Logged(batch, machine, work, lot)
+        return BatchWithSources(batch, machine, work, lot)

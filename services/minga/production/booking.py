@@ -12,27 +12,35 @@ from decimal import Decimal
 from msgspec.structs import replace
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed
-from minga.accounts.trade import trade_of
 from minga.analysis.state import Slice
 from minga.clock import DAY_MS, to_ms
 from minga.errors import ConflictError, InputError
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.production import amounts, ledger
-from minga.production.batches import Logged, get_booked, machine_of, sensed_now
-from minga.production.ledger import LONGEST_MS, LONGEST_OPEN_MS, Booked, Draft, Entry, Signature, Source
+from minga.production.batches import BatchWithSources, get_booked, machine_of, sensed_now
+from minga.production.ledger import (
+    MAX_BATCH_MS,
+    MAX_OPEN_MS,
+    BatchRevision,
+    NewBatch,
+    Signature,
+    Source,
+    StoredBatch,
+)
 from minga.production.lots import Harvest, get_lot, lot_for
 from minga.production.members import Actor, get_member, tidy
 from minga.production.periods import check_year, midnight_ms
-from minga.production.sensing import Sensed, measure
+from minga.production.sensing import DetectedWork, measure
+from minga.production.trade import trade_of
 
-LONGEST_NOTE = 500
-SHORTEST_MINUTES = Decimal("0.001")
+MAX_NOTE_LENGTH = 500
+MIN_MINUTES = Decimal("0.001")
 
 
 @dataclass(frozen=True)
-class Details:
+class BatchDetails:
     """What a person says of a batch. `lot` is a lot's code, or the harvest that makes one."""
 
     member_id: int | None = None
@@ -43,7 +51,7 @@ class Details:
 
 
 @dataclass(frozen=True)
-class When:
+class BatchPeriod:
     """A day alone, or a start and perhaps an end. Without a zone they are the cooperative's."""
 
     start: date | datetime
@@ -53,15 +61,15 @@ class When:
 def book(
     connection: Connection,
     actor: Actor,
-    machine: Installed,
-    when: When,
-    details: Details,
+    machine: Machine,
+    when: BatchPeriod,
+    details: BatchDetails,
     now_ms: int,
     key: str = "",
 ) -> int:
     """A batch typed in afterwards."""
 
-    def typed() -> Entry:
+    def typed() -> BatchRevision:
         if not (details.amounts or details.minutes or when.end):
             raise InputError(N_("Fill in at least one amount or the time worked."))
         return dated("typed", when, details.minutes, actor.coop, now_ms)
@@ -70,29 +78,35 @@ def book(
 
 
 def start(
-    connection: Connection, actor: Actor, machine: Installed, details: Details, now_ms: int, key: str = ""
+    connection: Connection, actor: Actor, machine: Machine, details: BatchDetails, now_ms: int, key: str = ""
 ) -> int:
     """A batch that begins now. One that another member left open on the machine ends here."""
     if key and (before := ledger.with_key(connection, actor.coop, key)):
         return before.number
     for other in open_on(connection, machine, now_ms):
-        if other.entry.member_id == details.member_id and now_ms - other.entry.start_ms < LONGEST_OPEN_MS:
+        if other.entry.member_id == details.member_id and now_ms - other.entry.start_ms < MAX_OPEN_MS:
             return other.number
         ended = replace(other.entry, state="unfinished", end_ms=_latest_end(other.entry, now_ms))
         ledger.revise(connection, other, ended, Signature("", now_ms))
     return _add(
-        connection, actor, machine, details, now_ms, key, lambda: Entry("started", now_ms, state="open")
+        connection,
+        actor,
+        machine,
+        details,
+        now_ms,
+        key,
+        lambda: BatchRevision("started", now_ms, state="open"),
     )
 
 
-def open_on(connection: Connection, machine: Installed, now_ms: int) -> list[Booked]:
+def open_on(connection: Connection, machine: Machine, now_ms: int) -> list[StoredBatch]:
     return [each for each in ledger.around(connection, machine, now_ms, now_ms) if each.entry.state == "open"]
 
 
-def finish(connection: Connection, actor: Actor, number: int, details: Details, now_ms: int) -> int:
+def finish(connection: Connection, actor: Actor, number: int, details: BatchDetails, now_ms: int) -> int:
     booked = get_booked(connection, actor, number)
     machine, entry = machine_of(connection, actor, booked), booked.entry
-    details = Details(
+    details = BatchDetails(
         entry.member_id, details.lot, details.minutes, details.amounts, details.note or entry.note
     )
     filled = with_details(connection, actor, machine, entry, details)
@@ -104,7 +118,7 @@ def finish(connection: Connection, actor: Actor, number: int, details: Details, 
             )
         return number
     measured = sensed_now(connection, machine, booked)
-    forgotten = entry.state == "unfinished" or now_ms - entry.start_ms > LONGEST_OPEN_MS
+    forgotten = entry.state == "unfinished" or now_ms - entry.start_ms > MAX_OPEN_MS
     if forgotten and not (details.minutes or (measured and measured.run_ms)):
         raise InputError(N_("This batch was left open. Fill in how many minutes it took."))
     end_ms = entry.end_ms or _latest_end(entry, now_ms)
@@ -123,28 +137,28 @@ def finish(connection: Connection, actor: Actor, number: int, details: Details, 
 def claim(
     connection: Connection,
     actor: Actor,
-    machine: Installed,
+    machine: Machine,
     span_ms: tuple[int, int],
-    details: Details,
+    details: BatchDetails,
     now_ms: int,
     key: str = "",
 ) -> int:
     """All the detected work in a span becomes one batch, with the amounts that it has now."""
-    if not 0 < span_ms[1] - span_ms[0] <= LONGEST_MS:
+    if not 0 < span_ms[1] - span_ms[0] <= MAX_BATCH_MS:
         raise InputError(N_("A batch must end after it starts, and within 7 days."))
 
-    def claimed() -> Entry:
-        sensed = Sensed(connection, machine, *span_ms)
+    def claimed() -> BatchRevision:
+        sensed = DetectedWork(connection, machine, *span_ms)
         pieces = claimable(sensed, span_ms)
         draining = pieces[-1] is sensed.open
-        return Entry(
+        return BatchRevision(
             "claimed", pieces[0].start_ms, pieces[-1].end_ms, measured=measure(pieces), follows=draining
         )
 
     return _add(connection, actor, machine, details, now_ms, key, claimed)
 
 
-def claimable(sensed: Sensed, span_ms: tuple[int, int]) -> list[Slice]:
+def claimable(sensed: DetectedWork, span_ms: tuple[int, int]) -> list[Slice]:
     found = sensed.within(*span_ms)
     if not found:
         raise ConflictError(N_("The readings show no batch at that time. Type it in instead."))
@@ -157,8 +171,8 @@ def correct(
     connection: Connection,
     actor: Actor,
     number: int,
-    when: When | None,
-    details: Details,
+    when: BatchPeriod | None,
+    details: BatchDetails,
     reason: str,
     now_ms: int,
     revision: int | None = None,
@@ -192,7 +206,9 @@ def correct(
     return number
 
 
-def amended(before: Logged, said: Details, changed: Collection[str], cleared: Collection[str]) -> Details:
+def amended(
+    before: BatchWithSources, said: BatchDetails, changed: Collection[str], cleared: Collection[str]
+) -> BatchDetails:
     """A batch's details with the `changed` ones as said, the amounts said, and the `cleared` ones gone."""
     batch, known = before.batch, before.machine.design.recorded.amounts
     member_id = said.member_id if "member_id" in changed else batch.member_id
@@ -202,7 +218,7 @@ def amended(before: Logged, said: Details, changed: Collection[str], cleared: Co
     lot: str | Harvest | None = batch.lot
     if before.lot and member_id != batch.member_id:
         lot = before.lot.harvest if member_id else None
-    return Details(
+    return BatchDetails(
         member_id,
         said.lot if "lot" in changed else lot,
         said.minutes if "minutes" in changed else before.work.entry.minutes,
@@ -211,11 +227,13 @@ def amended(before: Logged, said: Details, changed: Collection[str], cleared: Co
     )
 
 
-def moved(before: Logged, start: date | datetime | None, end: datetime | None) -> When | None:
+def moved(
+    before: BatchWithSources, start: date | datetime | None, end: datetime | None
+) -> BatchPeriod | None:
     """A batch's times with those given changed. None if none is."""
     if start is None:
-        return When(before.batch.start or before.batch.day, end) if end else None
-    return When(start, end or (before.batch.end if isinstance(start, datetime) else None))
+        return BatchPeriod(before.batch.start or before.batch.day, end) if end else None
+    return BatchPeriod(start, end or (before.batch.end if isinstance(start, datetime) else None))
 
 
 def void(connection: Connection, actor: Actor, number: int, reason: str, now_ms: int) -> int:
@@ -225,7 +243,9 @@ def void(connection: Connection, actor: Actor, number: int, reason: str, now_ms:
     return number
 
 
-def dated(source: Source, when: When, minutes: Decimal | None, coop: Cooperative, now_ms: int) -> Entry:
+def dated(
+    source: Source, when: BatchPeriod, minutes: Decimal | None, coop: Cooperative, now_ms: int
+) -> BatchRevision:
     def instant(value: datetime) -> int:
         check_year(value.year)
         return to_ms(value if value.tzinfo else value.replace(tzinfo=coop.zone))
@@ -235,12 +255,12 @@ def dated(source: Source, when: When, minutes: Decimal | None, coop: Cooperative
     if isinstance(when.start, datetime):
         start_ms = instant(when.start)
         by_minutes = start_ms + round(minutes * 60_000) if minutes else None
-        entry = Entry(source, start_ms, instant(when.end) if when.end else by_minutes)
+        entry = BatchRevision(source, start_ms, instant(when.end) if when.end else by_minutes)
     elif when.end:
         raise InputError(N_("A batch with an end needs the time at which it started."))
     else:
-        entry = Entry(source, midnight_ms(when.start, coop), timed=False)
-    if entry.end_ms is not None and not 0 < entry.end_ms - entry.start_ms <= LONGEST_MS:
+        entry = BatchRevision(source, midnight_ms(when.start, coop), timed=False)
+    if entry.end_ms is not None and not 0 < entry.end_ms - entry.start_ms <= MAX_BATCH_MS:
         raise InputError(N_("A batch must end after it starts, and within 7 days."))
     if entry.start_ms > now_ms + DAY_MS:
         raise InputError(N_("That date has not come yet."))
@@ -248,15 +268,13 @@ def dated(source: Source, when: When, minutes: Decimal | None, coop: Cooperative
 
 
 def check_minutes(minutes: Decimal | None) -> None:
-    if minutes is not None and not (
-        minutes.is_finite() and SHORTEST_MINUTES <= minutes <= LONGEST_MS // 60_000
-    ):
+    if minutes is not None and not (minutes.is_finite() and MIN_MINUTES <= minutes <= MAX_BATCH_MS // 60_000):
         raise InputError(N_("The time worked must be more than 0 minutes, and within 7 days."))
 
 
 def with_details(
-    connection: Connection, actor: Actor, machine: Installed, entry: Entry, details: Details
-) -> Entry:
+    connection: Connection, actor: Actor, machine: Machine, entry: BatchRevision, details: BatchDetails
+) -> BatchRevision:
     if not actor.sees(details.member_id):
         raise ConflictError(
             N_("You can log only your own batches. Ask an administrator to link your account to a member.")
@@ -277,46 +295,50 @@ def with_details(
         lot_id=lot.id if lot else None,
         minutes=details.minutes,
         amounts=details.amounts,
-        note=tidy(details.note, LONGEST_NOTE),
+        note=tidy(details.note, MAX_NOTE_LENGTH),
     )
 
 
 def _add(
     connection: Connection,
     actor: Actor,
-    machine: Installed,
-    details: Details,
+    machine: Machine,
+    details: BatchDetails,
     now_ms: int,
     key: str,
-    make: Callable[[], Entry],
+    make: Callable[[], BatchRevision],
 ) -> int:
     if key and (before := ledger.with_key(connection, actor.coop, key)):
         return before.number
     entry = with_details(connection, actor, machine, make(), details)
     terms = ledger.terms_of(trade_of(connection, actor.coop), machine)
-    draft = Draft(machine.id, terms, entry, key or secrets.token_hex(16))
+    draft = NewBatch(machine.id, terms, entry, key or secrets.token_hex(16))
     return ledger.add(connection, actor.coop, [draft], Signature(actor.caller.name, now_ms))[0]
 
 
 def _to_change(
     connection: Connection, actor: Actor, number: int, reason: str, now_ms: int
-) -> tuple[Booked, Signature]:
+) -> tuple[StoredBatch, Signature]:
     actor.caller.require("operator")
-    if not tidy(reason, LONGEST_NOTE):
+    if not tidy(reason, MAX_NOTE_LENGTH):
         raise InputError(N_("Say why, for the batch's history."))
     return get_booked(connection, actor, number), Signature(
-        actor.caller.name, now_ms, tidy(reason, LONGEST_NOTE)
+        actor.caller.name, now_ms, tidy(reason, MAX_NOTE_LENGTH)
     )
 
 
-def _revise(connection: Connection, machine: Installed, booked: Booked, entry: Entry, by: Signature) -> None:
+def _revise(
+    connection: Connection, machine: Machine, booked: StoredBatch, entry: BatchRevision, by: Signature
+) -> None:
     """A revision keeps what the sensors gave at the time, to stand if their readings are ever gone."""
     if entry.follows and entry.window:
-        revised = Booked(booked.id, booked.number, booked.machine_id, booked.revision, booked.terms, entry)
-        sensed = Sensed(connection, machine, *entry.window, instead=revised).of(revised)
+        revised = StoredBatch(
+            booked.id, booked.number, booked.machine_id, booked.revision, booked.terms, entry
+        )
+        sensed = DetectedWork(connection, machine, *entry.window, instead=revised).of(revised)
         entry = replace(entry, measured=sensed or entry.measured)
     ledger.revise(connection, booked, entry, by)
 
 
-def _latest_end(entry: Entry, now_ms: int) -> int:
-    return min(max(now_ms, entry.start_ms + 1), entry.start_ms + LONGEST_OPEN_MS)
+def _latest_end(entry: BatchRevision, now_ms: int) -> int:
+    return min(max(now_ms, entry.start_ms + 1), entry.start_ms + MAX_OPEN_MS)

@@ -12,17 +12,17 @@ from minga.design.mistakes import unknown
 from minga.errors import InputError
 from minga.i18n import N_, Language
 from minga.production.amounts import unit_named
-from minga.production.packed import Packed
+from minga.production.packed import PackedRows
 from minga.sheets.messages import FileError, in_words, translatable
-from minga.sheets.reading import Choices, open_table
-from minga_edge.signals import MISSING, fold
-from minga_edge.tables.header import filled, is_value
-from minga_edge.tables.layout import column_index
-from minga_edge.tables.readings import fitted
-from minga_edge.tables.rows import Exact, Message, Row, at_line, quoted
+from minga.sheets.reading import ReadOptions, open_table
+from minga_core.signals import MISSING, fold
+from minga_core.tables.header import filled, is_value
+from minga_core.tables.layout import column_index
+from minga_core.tables.readings import fitted
+from minga_core.tables.rows import Exact, Message, Row, at_line, quoted
 
 IGNORE = "ignore"
-MOST_ROWS = 50_000
+MAX_ROWS = 50_000
 HEADER_ROWS = 50  # the header is among this many
 PROBLEMS_SHOWN = 50
 _TOTALS = re.compile("total(es|s|general)?|subtotal|suma?|all|promedio|average")
@@ -32,7 +32,7 @@ _UNIT_LAST = re.compile(
 
 
 @dataclass(frozen=True)
-class Column:
+class GridColumn:
     index: int
     heading: str
     meaning: str
@@ -40,7 +40,7 @@ class Column:
 
 
 @dataclass
-class Loaded:
+class RowImportResult:
     """What an import did or, in a preview, would do. With `problems` it does nothing."""
 
     preview: bool
@@ -100,7 +100,7 @@ def _is_unit_row(cells: list[str]) -> bool:
 class Grid:
     """`names` gives the meaning of each squashed heading. Raises the table reader's TableError."""
 
-    def __init__(self, path: Path, choices: Choices, names: Mapping[str, str]) -> None:
+    def __init__(self, path: Path, choices: ReadOptions, names: Mapping[str, str]) -> None:
         table = open_table(path, choices.sheet)
         self.delimiter = table.delimiter
         rest = table.rows()
@@ -123,11 +123,11 @@ class Grid:
                     if _is_unit(unit) and not meaning_of(self.headings[index], names)[1]
                     else ""
                 )
-        self._rows = Packed[Row]()
-        for row in islice(chain(below, rest), MOST_ROWS + 1):
+        self._rows = PackedRows[Row]()
+        for row in islice(chain(below, rest), MAX_ROWS + 1):
             self._rows.append(row)
-        if len(self._rows) > MOST_ROWS:
-            raise InputError(N_("{file} has over {most} rows. Split it."), file=path.name, most=MOST_ROWS)
+        if len(self._rows) > MAX_ROWS:
+            raise InputError(N_("{file} has over {most} rows. Split it."), file=path.name, most=MAX_ROWS)
         self.columns = self._columns(choices.mapping, names)
         taken = {column.index for column in self.columns}
         self.ignored = [name for index, name in enumerate(self.headings) if name and index not in taken]
@@ -144,7 +144,7 @@ class Grid:
             ):
                 yield line, cells
 
-    def cells(self, row: list[str]) -> dict[Column, str]:
+    def cells(self, row: list[str]) -> dict[GridColumn, str]:
         """Those that hold something."""
         row = fitted(row, len(self.headings))
         return {
@@ -155,7 +155,7 @@ class Grid:
             if (cell := row[column.index]).strip().lower() not in MISSING
         }
 
-    def _columns(self, mapping: Mapping[str, str], names: Mapping[str, str]) -> list[Column]:
+    def _columns(self, mapping: Mapping[str, str], names: Mapping[str, str]) -> list[GridColumn]:
         chosen = {column_index(self.headings, key): target for key, target in mapping.items()}
         columns = []
         for index, heading in enumerate(self.headings):
@@ -168,14 +168,14 @@ class Grid:
                 if meaning is None:
                     raise unknown(chosen[index], {*names.values(), IGNORE} - {""})
             if meaning:
-                columns.append(Column(index, heading or str(index + 1), meaning, unit))
+                columns.append(GridColumn(index, heading or str(index + 1), meaning, unit))
             elif meaning == "":
                 self.headings[index] = ""
         return columns
 
 
-def refuse_twins(columns: list[Column]) -> None:
-    seen: dict[tuple[str, bool], Column] = {}
+def refuse_twins(columns: list[GridColumn]) -> None:
+    seen: dict[tuple[str, bool], GridColumn] = {}
     for column in columns:
         other = seen.setdefault((column.meaning, unit_named(column.unit) == "%"), column)
         if other is not column:
@@ -187,7 +187,7 @@ def refuse_twins(columns: list[Column]) -> None:
 
 
 @contextmanager
-def noting_problem(result: Loaded, line: int, language: Language, hints: bool) -> Iterator[None]:
+def noting_problem(result: RowImportResult, line: int, language: Language, hints: bool) -> Iterator[None]:
     """A mistake in a row is noted, and the next row is read."""
     try:
         with translatable():

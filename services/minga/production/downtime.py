@@ -9,12 +9,12 @@ from typing import Literal
 
 from sqlalchemy import ColumnElement, Connection, insert, select, update
 
-from minga.accounts.machines import Installed
 from minga.accounts.tokens import Caller
 from minga.clock import DAY_MS, HOUR_MS, moment, to_ms
 from minga.errors import ConflictError, InputError, NotFoundError
+from minga.fleet.machines import Machine
 from minga.i18n import N_
-from minga.production.figures import Work, design_rate_kg_h, ratio
+from minga.production.figures import BatchAmounts, design_rate_kg_h, ratio
 from minga.production.members import tidy
 from minga.production.periods import Period, check_year
 from minga.store.schema.accounts import machines
@@ -30,8 +30,8 @@ REASONS: dict[Reason, str] = {
     "other": N_("Another reason"),
     "planned": N_("Break or planned stop"),
 }
-LONGEST_MINUTES = 24 * 60
-_LONGEST_MS = LONGEST_MINUTES * 60_000
+MAX_MINUTES = 24 * 60
+_MAX_STOP_MS = MAX_MINUTES * 60_000
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Effectiveness:
 def add_stop(
     connection: Connection,
     caller: Caller,
-    machine: Installed,
+    machine: Machine,
     start: datetime,
     minutes: float,
     reason: Reason,
@@ -74,7 +74,7 @@ def add_stop(
     """The same stop sent again is kept once."""
     caller.require("operator")
     check_year(start.year)
-    if not 0 < minutes <= LONGEST_MINUTES:
+    if not 0 < minutes <= MAX_MINUTES:
         raise InputError(N_("A stop lasts up to 1440 minutes. Record the working time lost on each day."))
     start_ms = to_ms(start if start.tzinfo else start.replace(tzinfo=machine.coop.zone))
     end_ms = start_ms + math.ceil(minutes * 60_000)
@@ -83,7 +83,7 @@ def add_stop(
     c = downtime.c
     during = (
         c.machine_id == machine.id,
-        c.start_ms.between(start_ms - _LONGEST_MS, end_ms - 1),
+        c.start_ms.between(start_ms - _MAX_STOP_MS, end_ms - 1),
         c.end_ms > start_ms,
     )
     if not _stops(connection, caller, *during):
@@ -136,7 +136,9 @@ def _stops(connection: Connection, caller: Caller, *conditions: ColumnElement[bo
     ]
 
 
-def effectiveness(machine: Installed, works: Sequence[Work], stops: Sequence[Stop]) -> Effectiveness | None:
+def effectiveness(
+    machine: Machine, works: Sequence[BatchAmounts], stops: Sequence[Stop]
+) -> Effectiveness | None:
     """Working time is the batches, start to end, and the unplanned stops outside them: never the calendar."""
     spans = sorted((*stop.span_ms, stop.reason == "planned") for stop in stops)
     working_ms = sum(end - start for start, end, planned in spans if not planned) + 0.0
@@ -144,7 +146,7 @@ def effectiveness(machine: Installed, works: Sequence[Work], stops: Sequence[Sto
     runs = []
     for work, run_ms in timed:
         first, last = work.entry.window or (0, 0)
-        near = spans[bisect_left(spans, (first - _LONGEST_MS,)) : bisect_left(spans, (last,))]
+        near = spans[bisect_left(spans, (first - _MAX_STOP_MS,)) : bisect_left(spans, (last,))]
         stopped_ms = sum(max(min(end, last) - max(start, first), 0) for start, end, _ in near)
         available_ms = max(last - first - stopped_ms, 0)
         if run_ms == last - first:  # by the clock alone, so its stops are still in it
@@ -163,7 +165,7 @@ def effectiveness(machine: Installed, works: Sequence[Work], stops: Sequence[Sto
     return Effectiveness(working_ms / HOUR_MS, run_hours, availability, performance, quality, oee)
 
 
-def _fed_kg(work: Work, design_yield: float | None) -> float | None:
+def _fed_kg(work: BatchAmounts, design_yield: float | None) -> float | None:
     """Where only the product was weighed, the input that it takes at the design yield."""
     if work.processed_kg is not None:
         return float(work.processed_kg)
@@ -171,7 +173,7 @@ def _fed_kg(work: Work, design_yield: float | None) -> float | None:
     return float(product_kg) / design_yield if product_kg and design_yield else None
 
 
-def _defects_kg(work: Work) -> float | None:
+def _defects_kg(work: BatchAmounts) -> float | None:
     records = work.records
     known = [
         share * float(work.kg(records.amounts[name].of) or 0)

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from minga.accounts.trade import rounded_money
 from minga.clock import HOUR_MS
-from minga.design.machine import Machine, Process
+from minga.design.machine import Design, Process
 from minga.design.records import Records, Side
 from minga.i18n import N_, Translator
 from minga.production.amounts import SHARE, plain
-from minga.production.ledger import Entry, Measured, Terms
+from minga.production.ledger import BatchRevision, MeasuredAmounts, Terms
+from minga.production.trade import rounded_money
 
 APART = 0.05  # two figures for one thing disagree beyond this share
 STATED_APART = 0.15  # the same for a share that was rounded by hand
@@ -28,12 +28,14 @@ class Figure:
     limit: float | None = None
 
 
-class Work:
+class BatchAmounts:
     """One batch's amounts: typed, or else measured, or else following from the others."""
 
-    def __init__(self, records: Records, entry: Entry, measured: Measured | None, terms: Terms) -> None:
+    def __init__(
+        self, records: Records, entry: BatchRevision, measured: MeasuredAmounts | None, terms: Terms
+    ) -> None:
         self.records, self.entry, self.terms = records, entry, terms
-        self.measured = measured or Measured()
+        self.measured = measured or MeasuredAmounts()
         given = self.measured.amounts | entry.amounts
         self.amounts = {name: given[name] for name in records.amounts if name in given}
         self._convert_litres()
@@ -120,7 +122,7 @@ class Work:
         return Decimal(entry.end_ms - entry.start_ms) if entry.end_ms and by_the_clock else None
 
 
-def design_rate_kg_h(machine: Machine) -> float | None:
+def design_rate_kg_h(machine: Design) -> float | None:
     """While it runs: a batch machine's loading is no part of its working time."""
     process = machine.process or Process()
     if process.batch_kg and process.batch_time_s:
@@ -134,7 +136,9 @@ def ratio(pairs: Sequence[tuple[float | Decimal | None, float | Decimal | None]]
     return sum(top for top, _ in known) / sum(bottom for _, bottom in known) if known else None
 
 
-def figures_of(machine: Machine, working_w: float, works: Sequence[Work], reader: Translator) -> list[Figure]:
+def figures_of(
+    machine: Design, working_w: float, works: Sequence[BatchAmounts], reader: Translator
+) -> list[Figure]:
     """Of one batch, or of many together. A figure that cannot be worked out is left out."""
     process, rate = machine.process or Process(), design_rate_kg_h(machine)
     whole = 1.0 if machine.recorded.with_role("byproduct") else process.yield_fraction
@@ -159,7 +163,7 @@ def figures_of(machine: Machine, working_w: float, works: Sequence[Work], reader
     return found + list(_of_amounts(machine.recorded, works, reader))
 
 
-def _of_amounts(records: Records, works: Sequence[Work], reader: Translator) -> Iterator[Figure]:
+def _of_amounts(records: Records, works: Sequence[BatchAmounts], reader: Translator) -> Iterator[Figure]:
     for name, amount in records.amounts.items():
         label = amount.name.of(reader.language)
         if amount.per:
@@ -184,7 +188,7 @@ def _of_amounts(records: Records, works: Sequence[Work], reader: Translator) -> 
                 yield Figure(name + SHARE, label, "", value, design, amount.limit)
 
 
-def doubts_of(work: Work, reader: Translator) -> Iterator[str]:
+def doubts_of(work: BatchAmounts, reader: Translator) -> Iterator[str]:
     """What a person should check."""
     entry, records = work.entry, work.records
 

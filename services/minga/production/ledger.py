@@ -10,20 +10,20 @@ import msgspec
 from msgspec import Struct, field
 from sqlalchemy import BigInteger, ColumnElement, Connection, func, insert, literal, select, update
 
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed
-from minga.accounts.trade import Fee, Trade, Weights
 from minga.clock import HOUR_MS
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine
+from minga.production.trade import Fee, Trade, WeightUnits
 from minga.store.schema.production import batch_revisions, batches
 
-LONGEST_OPEN_MS = 12 * HOUR_MS  # a batch that nobody finishes takes readings for no longer
-LONGEST_MS = 7 * 24 * HOUR_MS
+MAX_OPEN_MS = 12 * HOUR_MS  # a batch that nobody finishes takes readings for no longer
+MAX_BATCH_MS = 7 * 24 * HOUR_MS
 
 Source = Literal["typed", "started", "claimed", "imported"]
 BatchState = Literal["open", "unfinished", "done", "void"]
 
 
-class Measured(Struct, frozen=True, omit_defaults=True):
+class MeasuredAmounts(Struct, frozen=True, omit_defaults=True):
     """What the sensors gave for a span of time."""
 
     run_ms: int = 0
@@ -36,12 +36,12 @@ class Terms(Struct, frozen=True):
     """What was in force when a batch was booked."""
 
     currency: str
-    weights: Weights
+    weights: WeightUnits
     fee: Fee | None
     litre_kg: Decimal | None
 
 
-class Entry(Struct, frozen=True, omit_defaults=True):
+class BatchRevision(Struct, frozen=True, omit_defaults=True):
     """One revision of a batch. `measured` stands unless it `follows` readings that there still are."""
 
     source: Source
@@ -54,33 +54,33 @@ class Entry(Struct, frozen=True, omit_defaults=True):
     minutes: Decimal | None = None
     amounts: dict[str, Decimal] = field(default_factory=dict)
     note: str = ""
-    measured: Measured | None = None
+    measured: MeasuredAmounts | None = None
     follows: bool = True
 
     @property
     def window(self) -> tuple[int, int] | None:
         """The span whose readings are this batch's."""
-        end_ms = self.start_ms + LONGEST_OPEN_MS if self.state == "open" else self.end_ms
+        end_ms = self.start_ms + MAX_OPEN_MS if self.state == "open" else self.end_ms
         return (self.start_ms, end_ms) if end_ms and self.timed and self.state != "void" else None
 
 
 @dataclass(frozen=True)
-class Booked:
+class StoredBatch:
     id: int
     number: int
     machine_id: int
     revision: int
     terms: Terms
-    entry: Entry
+    entry: BatchRevision
 
 
 @dataclass(frozen=True)
-class Draft:
+class NewBatch:
     """A batch to be added. `key` identifies the request that makes it."""
 
     machine_id: int
     terms: Terms
-    entry: Entry
+    entry: BatchRevision
     key: str
 
 
@@ -93,7 +93,7 @@ class Signature:
     reason: str = ""
 
 
-def terms_of(trade: Trade, machine: Installed) -> Terms:
+def terms_of(trade: Trade, machine: Machine) -> Terms:
     litre_kg = machine.design.records.litre_kg
     density = Decimal(f"{litre_kg:.6g}") if litre_kg else None
     return Terms(trade.currency, trade.weights, trade.fees.get(machine.slug), density)
@@ -101,21 +101,23 @@ def terms_of(trade: Trade, machine: Installed) -> Terms:
 
 def find(
     connection: Connection, coop: Cooperative, *conditions: ColumnElement[bool], limit: int | None = None
-) -> list[Booked]:
+) -> list[StoredBatch]:
     """Newest first."""
     c = batches.c
     query = select(c.id, c.number, c.machine_id, c.revision, c.terms, c.entry)
     query = query.where(c.coop_id == coop.id, *conditions).order_by(c.start_ms.desc(), c.number.desc())
     decode = msgspec.json.decode
     return [
-        Booked(row_id, number, machine_id, revision, decode(terms, type=Terms), decode(entry, type=Entry))
+        StoredBatch(
+            row_id, number, machine_id, revision, decode(terms, type=Terms), decode(entry, type=BatchRevision)
+        )
         for row_id, number, machine_id, revision, terms, entry in connection.execute(query.limit(limit))
     ]
 
 
-def around(connection: Connection, machine: Installed, start_ms: int, end_ms: int) -> list[Booked]:
+def around(connection: Connection, machine: Machine, start_ms: int, end_ms: int) -> list[StoredBatch]:
     """A machine's batches that could reach into a span."""
-    near = batches.c.start_ms.between(start_ms - LONGEST_MS, end_ms)
+    near = batches.c.start_ms.between(start_ms - MAX_BATCH_MS, end_ms)
     return find(connection, machine.coop, batches.c.machine_id == machine.id, near)
 
 
@@ -123,7 +125,7 @@ def request_key(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode(errors="replace")).hexdigest()[:32]
 
 
-def with_key(connection: Connection, coop: Cooperative, key: str) -> Booked | None:
+def with_key(connection: Connection, coop: Cooperative, key: str) -> StoredBatch | None:
     return next(iter(find(connection, coop, batches.c.request_key == key)), None)
 
 
@@ -140,7 +142,7 @@ def starts_of(connection: Connection, coop: Cooperative) -> list[tuple[int, int,
     return [(number, machine_id, start_ms) for number, machine_id, start_ms in connection.execute(query)]
 
 
-def add(connection: Connection, coop: Cooperative, drafts: Sequence[Draft], signature: Signature) -> range:
+def add(connection: Connection, coop: Cooperative, drafts: Sequence[NewBatch], signature: Signature) -> range:
     """The new batches' numbers."""
     c = batches.c
     last = connection.scalar(select(func.max(c.number)).where(c.coop_id == coop.id)) or 0
@@ -155,7 +157,7 @@ def add(connection: Connection, coop: Cooperative, drafts: Sequence[Draft], sign
     return range(last + 1, last + 1 + len(rows))
 
 
-def revise(connection: Connection, booked: Booked, entry: Entry, signature: Signature) -> None:
+def revise(connection: Connection, booked: StoredBatch, entry: BatchRevision, signature: Signature) -> None:
     """A revision that changes nothing is not kept."""
     if entry != booked.entry:
         values = _columns(entry, booked.terms, booked.revision + 1)
@@ -163,17 +165,17 @@ def revise(connection: Connection, booked: Booked, entry: Entry, signature: Sign
         _keep(connection, batches.c.id == booked.id, signature)
 
 
-def revisions(connection: Connection, booked: Booked) -> list[tuple[Signature, Entry]]:
+def revisions(connection: Connection, booked: StoredBatch) -> list[tuple[Signature, BatchRevision]]:
     """Oldest first."""
     c = batch_revisions.c
     query = select(c.author, c.at_ms, c.reason, c.entry).where(c.batch_id == booked.id).order_by(c.revision)
     return [
-        (Signature(author, at_ms, reason), msgspec.json.decode(entry, type=Entry))
+        (Signature(author, at_ms, reason), msgspec.json.decode(entry, type=BatchRevision))
         for author, at_ms, reason, entry in connection.execute(query)
     ]
 
 
-def _columns(entry: Entry, terms: Terms, revision: int) -> dict[str, object]:
+def _columns(entry: BatchRevision, terms: Terms, revision: int) -> dict[str, object]:
     searched = {"member_id": entry.member_id, "lot_id": entry.lot_id, "start_ms": entry.start_ms}
     return searched | {"revision": revision, "terms": _json(terms), "entry": _json(entry)}
 

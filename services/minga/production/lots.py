@@ -7,12 +7,12 @@ from datetime import date
 
 from sqlalchemy import ColumnElement, Connection, bindparam, insert, select, update
 
-from minga.accounts.cooperatives import Cooperative
 from minga.errors import InputError, NotFoundError
+from minga.fleet.cooperatives import Cooperative
 from minga.i18n import N_
 from minga.production.members import Actor, get_member, tidy
 from minga.store.schema.production import lots
-from minga_edge.signals import fold
+from minga_core.signals import fold
 
 _LETTERS = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"  # none that looks like another
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from minga.accounts.tokens import Caller
 from minga.errors import InputError
 from minga.i18n import N_, Language
-from minga.production.columns import Grid, Loaded, RowsError, noting_problem, refuse_twins, squash
+from minga.production.columns import Grid, RowImportResult, RowsError, noting_problem, refuse_twins, squash
 from minga.production.members import Member, Roster, add_members, change_members, checked, list_members
 from minga.sheets.messages import translatable
-from minga.sheets.reading import Choices
+from minga.sheets.reading import ReadOptions
 from minga.store.database import Database
 
 MEMBER = (
@@ -35,19 +35,21 @@ def import_members(
     database: Database,
     caller: Caller,
     path: Path,
-    choices: Choices,
+    choices: ReadOptions,
     *,
     preview: bool = False,
     language: Language = "en",
     hints: bool = True,
     on_progress: Callable[[float], None] = lambda share: None,
-) -> Loaded:
+) -> RowImportResult:
     caller.require("operator")
     names = {squash(name): meaning for meaning, spelt in _HEADINGS.items() for name in spelt.split(",")}
     with translatable(path.name):
         grid = Grid(path, choices, names)
     refuse_twins(grid.columns)
-    result = Loaded(preview, columns={c.heading: c.meaning for c in grid.columns}, ignored=grid.ignored)
+    result = RowImportResult(
+        preview, columns={c.heading: c.meaning for c in grid.columns}, ignored=grid.ignored
+    )
     if "name" not in result.columns.values():
         raise InputError(N_("{file} needs a column headed Name or Nombre."), file=path.name)
     with database.read() if preview else database.write() as connection:

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
-from minga.accounts.cooperatives import Cooperative
 from minga.accounts.tokens import Caller
 from minga.errors import ConflictError, InputError, NotFoundError
+from minga.fleet.cooperatives import Cooperative
 from minga.i18n import N_
 from minga.store.schema.production import members
-from minga_edge.signals import fold
+from minga_core.signals import fold
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ T = TypeVar("T")
 A_PART = 200
 
 
-class Packed(Generic[T]):
+class PackedRows(Generic[T]):
     def __init__(self) -> None:
         self._full: list[bytes] = []
         self._last: list[T] = []

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.trade import Trade
 from minga.clock import moment, to_ms
 from minga.errors import InputError
+from minga.fleet.cooperatives import Cooperative
 from minga.i18n import N_
+from minga.production.trade import Trade
 
 YEARS = range(1971, 2200)
 

@@ -9,27 +9,27 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
-from minga.accounts.cooperatives import list_cooperatives
-from minga.accounts.machines import Installed, list_machines
 from minga.accounts.tokens import Caller
-from minga.accounts.trade import trade_of
 from minga.errors import NotFoundError
+from minga.fleet.cooperatives import list_cooperatives
+from minga.fleet.machines import Machine, list_machines
 from minga.i18n import N_, Language, Translator
 from minga.production.amounts import SHARE
-from minga.production.batches import Batch, Logged, Selection, list_batches
+from minga.production.batches import Batch, BatchFilter, BatchWithSources, list_batches
 from minga.production.downtime import REASONS, Effectiveness, Reason, Stop, effectiveness, list_stops
 from minga.production.figures import Figure, figures_of
 from minga.production.lots import find_lot
 from minga.production.members import Actor, Member, get_member
 from minga.production.periods import Period
-from minga_edge.signals import fold
+from minga.production.trade import trade_of
+from minga_core.signals import fold
 
 T = TypeVar("T")
 K = TypeVar("K")
 
 
 @dataclass(frozen=True)
-class Totals:
+class ProductionTotals:
     """Of the batches on one machine. `fees` go by currency, and `doubtful` counts batches to check."""
 
     machine: str
@@ -45,7 +45,7 @@ class Totals:
 
 @dataclass(frozen=True)
 class MachineReport:
-    totals: Totals
+    totals: ProductionTotals
     effectiveness: Effectiveness | None
     stopped_minutes: dict[Reason, float]
 
@@ -54,11 +54,11 @@ class MachineReport:
 class MemberReport:
     member_id: int | None
     member: str | None
-    totals: Totals
+    totals: ProductionTotals
 
 
 @dataclass(frozen=True)
-class Report:
+class ProductionReport:
     period: Period
     batches: int
     fees: dict[str, Decimal]
@@ -71,12 +71,12 @@ class Statement:
     member: Member
     period: Period
     fees: dict[str, Decimal]
-    machines: list[Totals]
+    machines: list[ProductionTotals]
     batches: list[Batch]
 
 
 @dataclass(frozen=True)
-class Step:
+class TraceStep:
     day: date
     machine: str
     figures: list[Figure]
@@ -90,14 +90,14 @@ class Trace:
     cooperative: str
     product: str
     harvested: date | None
-    steps: list[Step]
+    steps: list[TraceStep]
 
 
-def counted(logged: Sequence[Logged]) -> list[Logged]:
+def counted(logged: Sequence[BatchWithSources]) -> list[BatchWithSources]:
     return [each for each in logged if each.batch.state in ("done", "unfinished")]
 
 
-def fees_of(logged: Sequence[Logged]) -> dict[str, Decimal]:
+def fees_of(logged: Sequence[BatchWithSources]) -> dict[str, Decimal]:
     fees: dict[str, Decimal] = {}
     for each in logged:
         if each.batch.fee is not None:
@@ -105,7 +105,7 @@ def fees_of(logged: Sequence[Logged]) -> dict[str, Decimal]:
     return fees
 
 
-def totals_of(machine: Installed, logged: Sequence[Logged], language: Language) -> Totals:
+def totals_of(machine: Machine, logged: Sequence[BatchWithSources], language: Language) -> ProductionTotals:
     def total(values: list[Decimal | None]) -> Decimal | None:
         known = [value for value in values if value is not None]
         return sum(known, Decimal(0)) if known else None
@@ -114,7 +114,7 @@ def totals_of(machine: Installed, logged: Sequence[Logged], language: Language) 
     summed = (name for name, a in machine.design.recorded.amounts.items() if a.kind not in ("share", "time"))
     sums = {name: total([batch.amounts.get(name) for batch in batches]) for name in summed}
     works = [each.work for each in logged]
-    return Totals(
+    return ProductionTotals(
         machine.path,
         len(batches),
         sum(bool(batch.doubts) for batch in batches),
@@ -134,7 +134,7 @@ def _grouped(items: Iterable[T], key: Callable[[T], K]) -> defaultdict[K, list[T
     return groups
 
 
-def by_machine(logged: Sequence[Logged], language: Language) -> list[Totals]:
+def by_machine(logged: Sequence[BatchWithSources], language: Language) -> list[ProductionTotals]:
     groups = _grouped(logged, lambda each: each.batch.machine)
     return [totals_of(group[0].machine, group, language) for _, group in sorted(groups.items())]
 
@@ -143,14 +143,16 @@ def statement_of(
     connection: Connection, actor: Actor, member_id: int, period: Period, language: Language
 ) -> Statement:
     member = get_member(connection, actor, member_id)
-    logged = counted(list_batches(connection, actor, Selection(period, member_id=member_id), language))[::-1]
+    logged = counted(list_batches(connection, actor, BatchFilter(period, member_id=member_id), language))[
+        ::-1
+    ]
     return Statement(
         member, period, fees_of(logged), by_machine(logged, language), [each.batch for each in logged]
     )
 
 
 def _machine_report(
-    machine: Installed, own: Sequence[Logged], stops: Sequence[Stop], language: Language
+    machine: Machine, own: Sequence[BatchWithSources], stops: Sequence[Stop], language: Language
 ) -> MachineReport:
     minutes = {reason: sum(stop.minutes for stop in stops if stop.reason == reason) for reason in REASONS}
     return MachineReport(
@@ -160,15 +162,19 @@ def _machine_report(
     )
 
 
-def report_of(connection: Connection, actor: Actor, period: Period, language: Language) -> Report:
+def report_of(connection: Connection, actor: Actor, period: Period, language: Language) -> ProductionReport:
     return report_from(
-        connection, actor, period, list_batches(connection, actor, Selection(period), language), language
+        connection, actor, period, list_batches(connection, actor, BatchFilter(period), language), language
     )
 
 
 def report_from(
-    connection: Connection, actor: Actor, period: Period, logged: Sequence[Logged], language: Language
-) -> Report:
+    connection: Connection,
+    actor: Actor,
+    period: Period,
+    logged: Sequence[BatchWithSources],
+    language: Language,
+) -> ProductionReport:
     actor.caller.require("operator")
     logged = counted(logged)
     stops = _grouped(list_stops(connection, actor.caller, period), lambda stop: stop.machine)
@@ -185,7 +191,7 @@ def report_from(
         for member_id, group in groups.items()
         for totals in by_machine(group, language)
     ]
-    return Report(period, len(logged), fees_of(logged), machines, members)
+    return ProductionReport(period, len(logged), fees_of(logged), machines, members)
 
 
 def trace_of(connection: Connection, code: str, language: Language, actor: Actor | None = None) -> Trace:
@@ -198,15 +204,15 @@ def trace_of(connection: Connection, code: str, language: Language, actor: Actor
             actor and actor.coop.id == coop.id and actor.sees(lot.member_id)
         ):
             reader = Actor(Caller(coop, "operator", ""))
-            logged = counted(list_batches(connection, reader, Selection(lot=lot), language))[::-1]
+            logged = counted(list_batches(connection, reader, BatchFilter(lot=lot), language))[::-1]
             days = _grouped(logged, lambda each: (each.batch.day, each.machine.id))
             steps = [_step(group, language) for group in days.values()]
             return Trace(lot.code, coop.name, lot.product, lot.harvested, steps)
     raise NotFoundError(N_("There is no public trace of lot {code}."), code=code)
 
 
-def _step(logged: list[Logged], language: Language) -> Step:
+def _step(logged: list[BatchWithSources], language: Language) -> TraceStep:
     machine = logged[0].machine
     tested = {name + SHARE for name, a in machine.design.recorded.amounts.items() if a.kind == "share"}
     figures = [figure for figure in totals_of(machine, logged, language).figures if figure.id in tested]
-    return Step(logged[0].batch.day, machine.design.name.of(language), figures)
+    return TraceStep(logged[0].batch.day, machine.design.name.of(language), figures)

@@ -14,23 +14,23 @@ from itertools import groupby
 
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed
 from minga.analysis.state import Slice
 from minga.clock import DAY_MS, HOUR_MS, moment
+from minga.fleet.machines import Machine
 from minga.production import ledger
 from minga.production.amounts import plain
-from minga.production.ledger import Booked, Measured
+from minga.production.ledger import MeasuredAmounts, StoredBatch
 from minga.store import derived, slices
 
 CRUMB_SLICES = 3  # this few, left over beside a batch, are its own: the tap came a little late or early
 JOG_MS = 30_000  # a shorter run that moved nothing is no batch
-LEAST_AMOUNT = 0.05  # less is a scale's noise
+MIN_AMOUNT = 0.05  # less is a scale's noise
 READ_ACROSS_MS = 4 * DAY_MS  # a gap between batches that is cheaper to read through than to ask again
 READ_AT_ONCE_MS = 31 * DAY_MS
 
 
 @dataclass(frozen=True)
-class Detected:
+class DetectedBatch:
     """Work that the readings show and that is in no booked batch. Claim it by its `start` and `end`."""
 
     machine: str
@@ -47,29 +47,29 @@ def _instant(piece: Slice) -> int:
     return piece.start_ms if piece.run_ms else piece.end_ms - 1
 
 
-def measure(pieces: Sequence[Slice]) -> Measured:
+def measure(pieces: Sequence[Slice]) -> MeasuredAmounts:
     sums: dict[str, float] = {}
     for piece in pieces:
         for name, value in piece.amounts.items():
             sums[name] = sums.get(name, 0.0) + value
-    return Measured(
+    return MeasuredAmounts(
         sum(piece.run_ms for piece in pieces),
         round(sum(piece.energy_wh for piece in pieces), 3),
         round(sum(piece.doubtful_kg for piece in pieces), 2),
-        {name: plain(Decimal(f"{total:.2f}")) for name, total in sums.items() if total >= LEAST_AMOUNT},
+        {name: plain(Decimal(f"{total:.2f}")) for name, total in sums.items() if total >= MIN_AMOUNT},
     )
 
 
-class Sensed:
+class DetectedWork:
     """A machine's slices over a span, each with its owner."""
 
     def __init__(
         self,
         connection: Connection,
-        machine: Installed,
+        machine: Machine,
         start_ms: int,
         end_ms: int,
-        instead: Booked | None = None,
+        instead: StoredBatch | None = None,
     ) -> None:
         """`instead` is a batch as it is about to be revised."""
         self._machine = machine
@@ -91,7 +91,7 @@ class Sensed:
         for owner, piece in zip(self._owners, self._slices, strict=True):
             self._owned.setdefault(owner, []).append(piece)
 
-    def of(self, booked: Booked) -> Measured | None:
+    def of(self, booked: StoredBatch) -> MeasuredAmounts | None:
         """What the readings now give a batch. None if there are none of its span."""
         if booked.id in self._owned or self._rows(*booked.entry.window or (0, 0)):
             return measure(self._owned.get(booked.id, []))
@@ -100,7 +100,7 @@ class Sensed:
     def within(self, start_ms: int, end_ms: int) -> list[tuple[Slice, int | None]]:
         return [(self._slices[row], self._owners[row]) for row in self._rows(start_ms, end_ms)]
 
-    def unclaimed(self, start_ms: int, end_ms: int) -> list[Detected]:
+    def unclaimed(self, start_ms: int, end_ms: int) -> list[DetectedBatch]:
         """Oldest first."""
         found = []
         for rows in self._groups():
@@ -116,7 +116,7 @@ class Sensed:
                 span = moment(pieces[0].start_ms), moment(pieces[-1].end_ms)
                 hours, ongoing = measured.run_ms / HOUR_MS or None, pieces[-1] is self.open
                 found.append(
-                    Detected(
+                    DetectedBatch(
                         self._machine.path, *span, ongoing, hours, measured.amounts, measured.doubtful_kg
                     )
                 )
@@ -146,10 +146,10 @@ class Sensed:
 
 
 def live_measures(
-    connection: Connection, machine: Installed, booked: Sequence[Booked]
-) -> Iterator[tuple[int, Measured | None]]:
+    connection: Connection, machine: Machine, booked: Sequence[StoredBatch]
+) -> Iterator[tuple[int, MeasuredAmounts | None]]:
     """By id, for those of a machine's batches that follow its readings. Only times near them are read."""
-    stretches: list[list[Booked]] = []
+    stretches: list[list[StoredBatch]] = []
     spans: list[tuple[int, int]] = []
     for each in sorted(booked, key=lambda each: each.entry.start_ms):
         if not (each.entry.follows and each.entry.window):
@@ -162,19 +162,19 @@ def live_measures(
             stretches.append([each])
             spans.append((start_ms, end_ms))
     for stretch, span_ms in zip(stretches, spans, strict=True):
-        sensed = Sensed(connection, machine, *span_ms)
+        sensed = DetectedWork(connection, machine, *span_ms)
         yield from ((each.id, sensed.of(each)) for each in stretch)
 
 
 def detected_batches(
-    connection: Connection, machines: Sequence[Installed], start_ms: int, end_ms: int
-) -> list[Detected]:
+    connection: Connection, machines: Sequence[Machine], start_ms: int, end_ms: int
+) -> list[DetectedBatch]:
     """Newest first."""
     found = [
         each
         for machine in machines
-        for each in Sensed(
-            connection, machine, start_ms - ledger.LONGEST_OPEN_MS, end_ms + ledger.LONGEST_OPEN_MS
+        for each in DetectedWork(
+            connection, machine, start_ms - ledger.MAX_OPEN_MS, end_ms + ledger.MAX_OPEN_MS
         ).unclaimed(start_ms, end_ms)
     ]
     return sorted(found, key=lambda each: each.start, reverse=True)

@@ -8,17 +8,17 @@ from typing import Literal, get_args
 
 from sqlalchemy import Connection
 
-from minga.accounts.machines import list_machines
+from minga.fleet.machines import list_machines
 from minga.i18n import N_, Translator
 from minga.production.amounts import BASE_UNITS, SHARE
-from minga.production.batches import Logged, Selection, list_batches
+from minga.production.batches import BatchFilter, BatchWithSources, list_batches
 from minga.production.downtime import REASONS, list_stops
 from minga.production.figures import Figure
 from minga.production.ledger import BatchState
 from minga.production.lots import list_lots
 from minga.production.members import Actor, list_members
 from minga.production.periods import Period
-from minga.production.reports import Report, Totals, report_from
+from minga.production.reports import ProductionReport, ProductionTotals, report_from
 from minga.sheets import Cell, Sheet
 
 TableName = Literal["batches", "season", "machines", "members", "lots", "downtime"]
@@ -32,7 +32,7 @@ STATES: dict[BatchState, str] = {
 
 
 def table_of(
-    connection: Connection, actor: Actor, name: TableName, selection: Selection, reader: Translator
+    connection: Connection, actor: Actor, name: TableName, selection: BatchFilter, reader: Translator
 ) -> Sheet:
     """A member may have only their own batches and lots."""
     period, _ = selection.period, reader.gettext
@@ -100,11 +100,11 @@ def _figures(found: Sequence[Figure]) -> list[Cell]:
 
 
 def _batches(
-    title: str, logged: Sequence[Logged], codes: dict[int, str], zone: tzinfo, reader: Translator
+    title: str, logged: Sequence[BatchWithSources], codes: dict[int, str], zone: tzinfo, reader: Translator
 ) -> Sheet:
     _ = reader.gettext
 
-    def named_amounts(each: Logged) -> dict[str, Decimal]:
+    def named_amounts(each: BatchWithSources) -> dict[str, Decimal]:
         named = {}
         for name, amount in each.machine.design.recorded.amounts.items():
             label, unit = amount.name.of(reader.language), BASE_UNITS[amount.kind]
@@ -154,7 +154,7 @@ def _batches(
     return Sheet(title, headings, rows)
 
 
-def _total_headings(report: Report, reader: Translator) -> list[str]:
+def _total_headings(report: ProductionReport, reader: Translator) -> list[str]:
     _ = reader.gettext
     fees = [f"{_('Fee')} ({currency})" for currency in report.fees]
     return [
@@ -167,12 +167,12 @@ def _total_headings(report: Report, reader: Translator) -> list[str]:
     ]
 
 
-def _totals(report: Report, totals: Totals) -> list[Cell]:
+def _totals(report: ProductionReport, totals: ProductionTotals) -> list[Cell]:
     sums = map(_rounded, (totals.hours, totals.input_kg, totals.product_kg))
     return [totals.batches, *sums, *_figures(totals.figures), *map(totals.fees.get, report.fees)]
 
 
-def _by_member(report: Report, titles: dict[str, str], reader: Translator) -> Sheet:
+def _by_member(report: ProductionReport, titles: dict[str, str], reader: Translator) -> Sheet:
     _ = reader.gettext
     rows = [
         [each.member, titles[each.totals.machine], *_totals(report, each.totals)] for each in report.members
@@ -184,7 +184,7 @@ def _by_member(report: Report, titles: dict[str, str], reader: Translator) -> Sh
     )
 
 
-def _by_machine(report: Report, titles: dict[str, str], reader: Translator) -> Sheet:
+def _by_machine(report: ProductionReport, titles: dict[str, str], reader: Translator) -> Sheet:
     _ = reader.gettext
     shares = [f"{name} (%)" for name in (_("Availability"), _("Performance"), _("Quality"), "OEE")]
     rows = []

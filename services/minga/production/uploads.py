@@ -5,19 +5,19 @@ from typing import Literal
 
 from sqlalchemy import Connection, delete, insert, select, update
 
-from minga.accounts.cooperatives import Cooperative
 from minga.clock import DAY_MS
 from minga.errors import NotFoundError
+from minga.fleet.cooperatives import Cooperative
 from minga.i18n import N_
 from minga.store.schema.production import uploads
 
 Kind = Literal["batches", "members", "readings"]
-MOST_KEPT = 10
+MAX_KEPT = 10
 STALLED_MS = 120_000
 
 
 @dataclass(frozen=True)
-class Upload:
+class StoredUpload:
     """`progress` is None unless it is being imported or has been. `outcome` is for the person to read."""
 
     id: int
@@ -40,28 +40,32 @@ def add_upload(
     c = uploads.c
     values = {"coop_id": coop.id, "kind": kind, "name": name, "touched_ms": now_ms, "content": content}
     upload_id: int = connection.execute(insert(uploads).returning(c.id), values).scalar_one()
-    newest = select(c.id).where(c.coop_id == coop.id).order_by(c.id.desc()).limit(MOST_KEPT)
+    newest = select(c.id).where(c.coop_id == coop.id).order_by(c.id.desc()).limit(MAX_KEPT)
     surplus = (c.coop_id == coop.id) & c.id.not_in(newest)
     connection.execute(delete(uploads).where(surplus | (c.touched_ms < now_ms - DAY_MS)))
     return upload_id
 
 
-def get_upload(connection: Connection, coop: Cooperative, upload_id: int) -> Upload:
-    columns = (uploads.c[name] for name in Upload.__dataclass_fields__)
+def get_upload(connection: Connection, coop: Cooperative, upload_id: int) -> StoredUpload:
+    columns = (uploads.c[name] for name in StoredUpload.__dataclass_fields__)
     row = connection.execute(
         select(*columns).where(uploads.c.id == upload_id, uploads.c.coop_id == coop.id)
     ).first()
     if row is None:
         raise NotFoundError(N_("That file is no longer here. Send it again."))
-    return Upload(*row)
+    return StoredUpload(*row)
 
 
-def content_of(connection: Connection, upload: Upload) -> bytes:
+def content_of(connection: Connection, upload: StoredUpload) -> bytes:
     return bytes(connection.execute(select(uploads.c.content).where(uploads.c.id == upload.id)).scalar_one())
 
 
 def note_progress(
-    connection: Connection, upload: Upload, progress: float | None, now_ms: int, outcome: str | None = None
+    connection: Connection,
+    upload: StoredUpload,
+    progress: float | None,
+    now_ms: int,
+    outcome: str | None = None,
 ) -> None:
     """With an outcome, the file itself is dropped."""
     values: dict[str, object] = {"progress": progress, "touched_ms": now_ms}

@@ -9,7 +9,7 @@ from babel.messages.pofile import read_po
 
 from minga.errors import InputError
 from minga.i18n import Language, Translator
-from minga_edge.tables.rows import Hint, Message, TableError, message_of
+from minga_core.tables.rows import Hint, Message, TableError, message_of
 
 
 @cache

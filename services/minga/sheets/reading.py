@@ -7,15 +7,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from minga.sheets.workbook import WorkbookTable
-from minga_edge.tables import DateOrder, DecimalMark
-from minga_edge.tables.rows import Table
-from minga_edge.tables.text import TextTable, first_bytes
+from minga_core.tables import DateOrder, DecimalMark
+from minga_core.tables.rows import Table
+from minga_core.tables.text import TextTable, first_bytes
 
-LARGEST_UPLOAD_BYTES = 20_000_000
+MAX_UPLOAD_BYTES = 20_000_000
 
 
 @dataclass(frozen=True)
-class Choices:
+class ReadOptions:
     """What a person says about a file that could be read in more than one way."""
 
     mapping: dict[str, str] = field(default_factory=dict)

@@ -19,11 +19,11 @@ from zipfile import ZipFile
 from minga.errors import InputError
 from minga.i18n import N_
 from minga.sheets import xml_parts
-from minga.sheets.xml_parts import DamagedError, TooLargeError, open_archive, read_part, stream_part
-from minga_edge.signals import fold
-from minga_edge.tables.rows import (
-    LONGEST_CELL,
-    MOST_COLUMNS,
+from minga.sheets.xml_parts import DamagedError, PartTooLargeError, open_archive, read_part, stream_part
+from minga_core.signals import fold
+from minga_core.tables.rows import (
+    MAX_CELL_LENGTH,
+    MAX_COLUMNS,
     Exact,
     OnOversize,
     Problem,
@@ -99,7 +99,7 @@ class WorkbookTable:
         try:
             with open_archive(self._path) as archive:
                 yield archive
-        except TooLargeError:
+        except PartTooLargeError:
             raise InputError(N_("{file} is too large once unpacked. Save it as CSV."), file=name) from None
         except DamagedError as error:
             message = N_("{file} is not an XLSX workbook, or it is damaged. Save it again as XLSX or CSV.")
@@ -114,7 +114,7 @@ class _Text:
 
     def add(self, tag: str, text: str) -> None:
         if tag == "t":
-            self._whole, self._before_last = (self._whole + text)[: 2 * LONGEST_CELL], self._whole
+            self._whole, self._before_last = (self._whole + text)[: 2 * MAX_CELL_LENGTH], self._whole
         elif tag == "rPh":
             self._whole = self._before_last
 
@@ -137,7 +137,7 @@ class _Sheet:
         if tag == "c":
             self._cell = attributes
             letters = attributes.get("r", "").rstrip("0123456789")
-            self._column = _COLUMNS.get(letters, MOST_COLUMNS + 1) if letters else self._column + 1
+            self._column = _COLUMNS.get(letters, MAX_COLUMNS + 1) if letters else self._column + 1
         elif tag == "row":
             self._number, self._column = int(attributes.get("r", self._number + 1)), 0
 
@@ -157,13 +157,13 @@ class _Sheet:
     def _put(self, text: str) -> None:
         """All that lies beyond the last column shares one more, by which the row is known to be too wide."""
         cells, index = self._cells, self._column - 1
-        if index > MOST_COLUMNS:
-            index = MOST_COLUMNS
+        if index > MAX_COLUMNS:
+            index = MAX_COLUMNS
         # A few bytes can stand for a long shared text, or for many empty cells.
         gap = index - len(cells)
         self._characters += len(text) + abs(gap)
-        if self._characters > xml_parts.LARGEST_UNPACKED_BYTES:
-            raise TooLargeError
+        if self._characters > xml_parts.MAX_UNPACKED_BYTES:
+            raise PartTooLargeError
         if not text.strip():
             return
         if gap < 0:
@@ -179,7 +179,7 @@ class _Sheet:
         if kind == "b":
             return str(text.strip() in ("1", "true"))
         if kind != "n" or not math.isfinite(number := float(text)):
-            return text[: 2 * LONGEST_CELL]
+            return text[: 2 * MAX_CELL_LENGTH]
         style = int(self._cell.get("s") or 0)
         shown = book.styles[style] if 0 <= style < len(book.styles) else "number"
         if shown == "number":

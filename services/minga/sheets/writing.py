@@ -12,7 +12,7 @@ from itertools import chain, islice
 from typing import Any, Literal, get_args
 
 from minga.i18n import Language
-from minga_edge.signals import fold
+from minga_core.signals import fold
 
 Format = Literal["csv", "xlsx"]
 FORMATS: tuple[Format, ...] = get_args(Format)

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from xml.parsers import expat
 
-LARGEST_UNPACKED_BYTES = 400_000_000
-LARGEST_PART_BYTES = 10_000_000  # of a part that is kept in memory: any but a sheet's cells
-_LARGEST_PIECE_BYTES = 1_000_000  # of the archive's list of parts, or of one XML tag
-_DEEPEST, _MOST_NAMES = 64, 2000
+MAX_UNPACKED_BYTES = 400_000_000
+MAX_PART_BYTES = 10_000_000  # of a part that is kept in memory: any but a sheet's cells
+_MAX_PIECE_BYTES = 1_000_000  # of the archive's list of parts, or of one XML tag
+_MAX, _MAX_NAMES = 64, 2000
 _FEED_BYTES = 65_536
 _FAULTS = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, OSError, RuntimeError, OverflowError)
 
@@ -23,7 +23,7 @@ class DamagedError(Exception):
     """It is no such archive, or not a sound one."""
 
 
-class TooLargeError(Exception):
+class PartTooLargeError(Exception):
     """It is beyond a limit."""
 
 
@@ -31,8 +31,8 @@ class _FileInPieces(io.FileIO):
     """zipfile reads the list of parts in one piece, whatever its size."""
 
     def read(self, size: int | None = -1, /) -> bytes:
-        if size is not None and size > _LARGEST_PIECE_BYTES:
-            raise TooLargeError
+        if size is not None and size > _MAX_PIECE_BYTES:
+            raise PartTooLargeError
         return super().read(size)
 
 
@@ -45,8 +45,8 @@ def open_archive(path: Path) -> Iterator[zipfile.ZipFile]:
             # zipfile gives no more of a part than its stated size, but only these two methods keep to it.
             if any(part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts):
                 raise DamagedError
-            if sum(part.file_size for part in parts) > LARGEST_UNPACKED_BYTES:
-                raise TooLargeError
+            if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+                raise PartTooLargeError
             yield archive
     except (*_FAULTS, LookupError, ValueError) as error:
         raise DamagedError from error
@@ -55,8 +55,8 @@ def open_archive(path: Path) -> Iterator[zipfile.ZipFile]:
 def read_part(
     archive: zipfile.ZipFile, name: str, on_start: OnStart, on_end: OnEnd = lambda *_: None
 ) -> None:
-    if archive.getinfo(name).file_size > LARGEST_PART_BYTES:
-        raise TooLargeError
+    if archive.getinfo(name).file_size > MAX_PART_BYTES:
+        raise PartTooLargeError
     for _ in stream_part(archive, name, on_start, on_end):
         pass
 
@@ -68,7 +68,7 @@ def stream_part(archive: zipfile.ZipFile, name: str, on_start: OnStart, on_end: 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth, text
         depth, text = depth + 1, ""
-        if depth > _DEEPEST:
+        if depth > _MAX:
             raise DamagedError
         on_start(tag.rpartition(":")[2] if ":" in tag else tag, attributes)
 
@@ -94,11 +94,8 @@ def stream_part(archive: zipfile.ZipFile, name: str, on_start: OnStart, on_end: 
         while data := part.read(_FEED_BYTES):
             parser.Parse(data)
             fed += len(data)
-            if (
-                max(fed - parser.CurrentByteIndex, len(text)) > _LARGEST_PIECE_BYTES
-                or len(names) > _MOST_NAMES
-            ):
-                raise TooLargeError
+            if max(fed - parser.CurrentByteIndex, len(text)) > _MAX_PIECE_BYTES or len(names) > _MAX_NAMES:
+                raise PartTooLargeError
             yield fed / size
     parser.Parse(b"", True)
     yield 1.0

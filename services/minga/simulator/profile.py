@@ -8,7 +8,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec.structs import replace
 
-from minga.design.machine import MOTOR, Machine
+from minga.design.machine import MOTOR, Design
 from minga.simulator.faults import Effect, Fault
 
 BELT_QUANTITIES = ("broken", "pulley", "seized", "slip")
@@ -35,11 +35,11 @@ class Profile(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     faults: tuple[Fault, ...] = ()
 
 
-def profile_of(machine: Machine) -> Profile:
+def profile_of(machine: Design) -> Profile:
     return msgspec.convert(_document(machine.id), Profile)
 
 
-def faults_of(machine: Machine) -> list[Fault]:
+def faults_of(machine: Design) -> list[Fault]:
     """The model's own faults, and those of any machine that has the parts and sensors for them."""
     profile = profile_of(machine)
     general = msgspec.convert(_read(files("minga.simulator") / "general.toml"), Profile)
@@ -55,7 +55,7 @@ def faults_of(machine: Machine) -> list[Fault]:
     ]
 
 
-def signals_of(machine: Machine, profile: Profile) -> list[str]:
+def signals_of(machine: Design, profile: Profile) -> list[str]:
     """Every signal that the simulated machine reports."""
     phases = ("", ".l2", ".l3")[: machine.motor.phases]
     signals = [base + phase for base in ("current_a", "voltage_v") for phase in phases]
@@ -87,7 +87,7 @@ def _on(belt: str, effect: Effect) -> Effect:
     return replace(effect, on=belt) if effect.changes in BELT_QUANTITIES and not effect.on else effect
 
 
-def _last_belt(machine: Machine, shaft: str) -> str:
+def _last_belt(machine: Design, shaft: str) -> str:
     """The belt nearest to a shaft on the way from the motor, or "" if there is none."""
     if shaft == MOTOR:
         return ""

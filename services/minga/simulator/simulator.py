@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from minga.design.machine import Machine
+from minga.design.machine import Design
 from minga.errors import InputError
 from minga.i18n import N_
 from minga.simulator import mains, motor, symptoms
@@ -31,7 +31,7 @@ class Simulator:
 
     def __init__(
         self,
-        machine: Machine,
+        machine: Design,
         seed: int,
         *,
         period_s: float = 1,

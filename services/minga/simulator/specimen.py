@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from minga.design.machine import Machine, Process
+from minga.design.machine import Design, Process
 from minga.simulator.profile import Profile, profile_of
 from minga.simulator.series import stream
 
@@ -19,7 +19,7 @@ USUAL_NO_LOAD_SHARE = 0.6
 
 @dataclass(frozen=True)
 class Specimen:
-    machine: Machine
+    machine: Design
     profile: Profile
     key: tuple[int, ...]
     current_factor: float
@@ -29,7 +29,7 @@ class Specimen:
     room_c: float
 
     @classmethod
-    def build(cls, machine: Machine, seed: int) -> Self:
+    def build(cls, machine: Design, seed: int) -> Self:
         key = (seed, int.from_bytes(machine.id.encode()))
         random = stream(key, "build")
         profile = profile_of(machine)

@@ -26,7 +26,7 @@ from minga.errors import ConflictError, InputError, NotFoundError
 from minga.i18n import N_
 from minga.store import space
 from minga.store.database import Database, cause_of, migrate, sqlite_file
-from minga.store.notes import LastBackup, hand_over
+from minga.store.status_files import LastBackup, hand_over
 
 SQLITE = b"SQLite format 3\0"
 MARK = b"MgBk"

@@ -11,7 +11,7 @@ from minga.store.schema.influx import horizons
 from minga.store.schema.readings import chunks
 
 CHUNK_READINGS = 3600  # the tail is sealed once it has this many
-LARGEST_CHUNK = 4 * CHUNK_READINGS  # of readings that come all at once
+MAX_CHUNK_READINGS = 4 * CHUNK_READINGS  # of readings that come all at once
 BEFORE_ALL, AFTER_ALL = -(2**62), 2**62
 _PAGE = 16  # chunks
 
@@ -52,7 +52,7 @@ def read(connection: Connection, machine_id: int, start_ms: int, end_ms: int) ->
     while next_ms < end_ms:
         parts, count = list[Readings](), 0
         for row in connection.execute(_READ, {"id": machine_id, "start": next_ms}).all():
-            if row.start_ms >= end_ms or count >= LARGEST_CHUNK:
+            if row.start_ms >= end_ms or count >= MAX_CHUNK_READINGS:
                 break
             parts.append(codec.decode(row.data))
             count, next_ms = count + len(parts[-1]), row.end_ms + 1

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, select
 
-from minga.store import cursors, retention, space
+from minga.store import influx_cursors, retention, space
 from minga.store.database import Database
 from minga.store.schema.accounts import cooperatives, machines
 from minga.store.schema.readings import chunks
 
 
 @dataclass(frozen=True)
-class Compacted:
+class CompactionResult:
     bytes_before: int
     bytes_after: int
     rewritten: bool
@@ -19,7 +19,7 @@ class Compacted:
     waiting_for_influx: list[str]  # those whose old readings stay until InfluxDB has them
 
 
-def compact(database: Database, prune_before_ms: int | None = None) -> Compacted:
+def compact(database: Database, prune_before_ms: int | None = None) -> CompactionResult:
     before, pruned, waiting = space.size_of(database), [], []
     if prune_before_ms is not None:
         with database.read() as connection:
@@ -32,7 +32,7 @@ def compact(database: Database, prune_before_ms: int | None = None) -> Compacted
                 if _waits_for_influx(connection, machine_id, prune_before_ms):
                     waiting.append(f"{coop}/{slug}")
     rewritten = space.give_back(database)
-    return Compacted(before, space.size_of(database), rewritten, pruned, waiting)
+    return CompactionResult(before, space.size_of(database), rewritten, pruned, waiting)
 
 
 def _prune(database: Database, machine_id: int, coop: str, before_ms: int) -> bool:
@@ -48,6 +48,6 @@ def _prune(database: Database, machine_id: int, coop: str, before_ms: int) -> bo
 
 def _waits_for_influx(connection: Connection, machine_id: int, before_ms: int) -> bool:
     c = chunks.c
-    owed = c.end_ms.between(cursors.owed_after_ms(connection, machine_id) + 1, before_ms - 1)
+    owed = c.end_ms.between(influx_cursors.owed_after_ms(connection, machine_id) + 1, before_ms - 1)
     query = select(c.end_ms).where(c.machine_id == machine_id, owed, c.checkpoint.is_not(None))
     return connection.scalar(query.limit(1)) is not None

@@ -30,8 +30,8 @@ from minga.errors import ConflictError, InputError, NotFoundError
 from minga.i18n import N_, Language, Translator
 from minga.store import sqlite
 from minga.store.folder_lock import FolderLock
-from minga.store.notes import hand_over
 from minga.store.schema.accounts import installation
+from minga.store.status_files import hand_over
 
 log = logging.getLogger(__name__)
 

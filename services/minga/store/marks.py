@@ -4,7 +4,7 @@ import msgspec
 from msgspec.structs import asdict
 from sqlalchemy import Connection, delete, insert, select, update
 
-from minga.analysis.marks import Mark, Retired
+from minga.analysis.marks import Mark, RetiredPart
 from minga.store.schema.readings import marks
 
 _FIELDS = [marks.c[name] for name in Mark.__struct_fields__]
@@ -27,11 +27,11 @@ def since(connection: Connection, machine_id: int, at_ms: int) -> list[tuple[int
     return [(row[0], Mark(*row[1:])) for row in connection.execute(query.order_by(marks.c.at_ms, marks.c.id))]
 
 
-def save_retired(connection: Connection, mark_id: int, retired: Retired | None) -> None:
+def save_retired(connection: Connection, mark_id: int, retired: RetiredPart | None) -> None:
     record = msgspec.json.encode(retired).decode() if retired else None
     connection.execute(update(marks).where(marks.c.id == mark_id).values(retired=record))
 
 
-def retired_by(connection: Connection, mark_id: int) -> Retired | None:
+def retired_by(connection: Connection, mark_id: int) -> RetiredPart | None:
     record = connection.scalar(select(marks.c.retired).where(marks.c.id == mark_id))
-    return msgspec.json.decode(record, type=Retired) if record else None
+    return msgspec.json.decode(record, type=RetiredPart) if record else None

@@ -18,10 +18,10 @@ from minga.i18n import N_
 from minga.store import backups, space
 from minga.store.database import FILE_NAME, Database, cause_of, in_use, migrate, sqlite_file, version_of
 from minga.store.folder_lock import FolderLock
-from minga.store.notes import hand_over
 from minga.store.schema.accounts import installation
 from minga.store.schema.leases import leases
 from minga.store.schema.readings import links
+from minga.store.status_files import hand_over
 
 # The database goes last: SQLite deletes a log that it finds without one, and applies it to any that is there.
 _PRESENT = [FILE_NAME + ending for ending in ("-wal", "-shm", "-journal", "")]
@@ -29,13 +29,13 @@ _SCRATCH = ".restoring-"
 
 
 @dataclass(frozen=True)
-class Restored:
+class RestoreResult:
     database: str
     made: datetime | None  # null if the file was a database and not a backup
     set_aside: str | None  # restoring this file undoes the restore
 
 
-def restore(file: Path, folder: Path, now_ms: int) -> Restored:
+def restore(file: Path, folder: Path, now_ms: int) -> RestoreResult:
     """Into SQLite. The present database is never opened, so it may be damaged, missing or newer."""
     sealed = _recognise(file)
     with _explained(file, folder):
@@ -50,10 +50,12 @@ def restore(file: Path, folder: Path, now_ms: int) -> Restored:
                     made = _make_ready(connection)
                     connection.execute(delete(leases))  # one process has only the broker's shared session
                 aside = _put_in_place(copy, folder, now_ms)
-    return Restored(str(folder / FILE_NAME), made, str(aside) if aside else None)
+    return RestoreResult(str(folder / FILE_NAME), made, str(aside) if aside else None)
 
 
-def restore_postgresql(file: Path, folder: Path, url: URL, aside_in: Path | None, now_ms: int) -> Restored:
+def restore_postgresql(
+    file: Path, folder: Path, url: URL, aside_in: Path | None, now_ms: int
+) -> RestoreResult:
     sealed, aside = _recognise(file), None
     with closing(Database(folder, url, aside_in)) as target, target.alone() as alone:
         from minga.store import moving, postgres  # they need the driver, which is optional
@@ -71,7 +73,7 @@ def restore_postgresql(file: Path, folder: Path, url: URL, aside_in: Path | None
                 if moving.holds_data(connection):
                     aside = backups.back_up_before_restore(target, now_ms)
                 moving.replace_all(source, connection)
-    return Restored(target.place, made, str(aside) if aside else None)
+    return RestoreResult(target.place, made, str(aside) if aside else None)
 
 
 def _recognise(file: Path) -> bool:

@@ -4,12 +4,12 @@ from sqlalchemy import Connection, delete, insert, select
 
 from minga.analysis.readings import Readings, merge
 from minga.clock import HOUR_MS
-from minga.store import codec, cursors
+from minga.store import codec, influx_cursors
 from minga.store.chunks import BEFORE_ALL, CHUNK_READINGS
 from minga.store.schema.influx import horizons, influx_points, stragglers
 from minga.store.schema.readings import chunks
 
-MOST_CHUNKS_AT_ONCE = 500
+MAX_CHUNKS_AT_ONCE = 500
 
 
 def horizon_ms(connection: Connection, machine_id: int) -> int:
@@ -21,9 +21,9 @@ def horizon_ms(connection: Connection, machine_id: int) -> int:
 def prunable(connection: Connection, machine_id: int, before_ms: int) -> list[int]:
     """The ends of the oldest chunks that are sealed, over before a time, and not owed to InfluxDB."""
     c = chunks.c
-    last_ms = min(cursors.owed_after_ms(connection, machine_id), before_ms - 1)
+    last_ms = min(influx_cursors.owed_after_ms(connection, machine_id), before_ms - 1)
     query = select(c.end_ms).where(c.machine_id == machine_id, c.end_ms <= last_ms, c.checkpoint.is_not(None))
-    return list(connection.scalars(query.order_by(c.end_ms).limit(MOST_CHUNKS_AT_ONCE)))
+    return list(connection.scalars(query.order_by(c.end_ms).limit(MAX_CHUNKS_AT_ONCE)))
 
 
 def prune(connection: Connection, machine_id: int, before_ms: int) -> bool:
@@ -43,7 +43,7 @@ def prune(connection: Connection, machine_id: int, before_ms: int) -> bool:
 
 def prune_stragglers(connection: Connection, machine_id: int, before_ms: int) -> None:
     """Where there is a feed, it is the feed that takes them away."""
-    if not cursors.any_fed(connection) and horizon_ms(connection, machine_id) < before_ms:
+    if not influx_cursors.any_fed(connection) and horizon_ms(connection, machine_id) < before_ms:
         connection.execute(delete(stragglers).filter_by(machine_id=machine_id))
 
 

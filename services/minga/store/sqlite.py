@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sqlalchemy import URL, Engine, create_engine, event, exc
 
-from minga.store.notes import hand_over
+from minga.store.status_files import hand_over
 
 BUSY_S = 60  # for how long a writer waits for another
 #: Even to read, SQLite must first make an index of its log. On a full disk this file gives up its room to it.

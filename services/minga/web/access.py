@@ -13,17 +13,17 @@ from minga.accounts.tokens import Role
 from minga.errors import ForbiddenError, InputError, NotFoundError
 from minga.http_limits import body_within
 from minga.i18n import N_
-from minga.sheets.reading import LARGEST_UPLOAD_BYTES
+from minga.sheets.reading import MAX_UPLOAD_BYTES
 from minga.web import csrf
 from minga.web.forms import Form, Upload
 from minga.web.navigation import ROLE_NAMES
 from minga.web.page import SESSION, VISIT, Page, SignInNeededError
 from minga.web.site import Site
 
-LARGEST_FORM_BYTES = 1_000_000  # room for a machine file that is both uploaded and pasted
-LARGEST_PUBLIC_FORM_BYTES = 20_000
-MOST_FIELDS = 5000  # the form of fees has three for each machine
-MOST_FILES = 2
+MAX_FORM_BYTES = 1_000_000  # room for a machine file that is both uploaded and pasted
+MAX_PUBLIC_FORM_BYTES = 20_000
+MAX_FIELDS = 5000  # the form of fees has three for each machine
+MAX_FILES = 2
 
 
 def open_page(request: Request) -> Page:
@@ -39,7 +39,7 @@ def open_page(request: Request) -> Page:
 @dataclass(frozen=True)
 class Access:
     least: Role | Literal["public", "user"]
-    most_bytes: int = LARGEST_FORM_BYTES
+    most_bytes: int = MAX_FORM_BYTES
 
     async def __call__(self, request: Request) -> Page:
         page: Page = await run_in_threadpool(open_page, request)
@@ -69,13 +69,13 @@ class Access:
 async def _posted(request: Request) -> Form:
     try:
         posted = await request.form(
-            max_files=MOST_FILES, max_fields=MOST_FIELDS, max_part_size=LARGEST_UPLOAD_BYTES
+            max_files=MAX_FILES, max_fields=MAX_FIELDS, max_part_size=MAX_UPLOAD_BYTES
         )
     except HTTPException:
         raise InputError(
             N_("The form is damaged, or has over {fields} fields or {files} files."),
-            fields=MOST_FIELDS,
-            files=MOST_FILES,
+            fields=MAX_FIELDS,
+            files=MAX_FILES,
         ) from None
     values: dict[str, list[str]] = {}
     uploads: dict[str, Upload] = {}
@@ -90,10 +90,10 @@ async def _posted(request: Request) -> Form:
     return Form(values, uploads)
 
 
-Public = Annotated[Page, Depends(Access("public", LARGEST_PUBLIC_FORM_BYTES))]
+Public = Annotated[Page, Depends(Access("public", MAX_PUBLIC_FORM_BYTES))]
 SignedIn = Annotated[Page, Depends(Access("user"))]  # perhaps in no cooperative yet
 Member = Annotated[Page, Depends(Access("member"))]
 Operator = Annotated[Page, Depends(Access("operator"))]
-Uploader = Annotated[Page, Depends(Access("operator", LARGEST_UPLOAD_BYTES))]
+Uploader = Annotated[Page, Depends(Access("operator", MAX_UPLOAD_BYTES))]
 Technician = Annotated[Page, Depends(Access("technician"))]
 Admin = Annotated[Page, Depends(Access("admin"))]

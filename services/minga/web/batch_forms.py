@@ -6,17 +6,17 @@ from decimal import Decimal
 
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed, list_machines
-from minga.accounts.trade import UNITS, Unit, Weights, trade_of
 from minga.errors import InputError
+from minga.fleet.machines import Machine, list_machines
 from minga.i18n import N_
 from minga.production import amounts
 from minga.production.batch_rows import product_of
-from minga.production.batches import Logged
-from minga.production.booking import LONGEST_NOTE, Details, When, check_minutes
+from minga.production.batches import BatchWithSources
+from minga.production.booking import MAX_NOTE_LENGTH, BatchDetails, BatchPeriod, check_minutes
 from minga.production.lots import Harvest
 from minga.production.members import Actor, list_members
 from minga.production.periods import Period, period_of
+from minga.production.trade import UNITS, Unit, WeightUnits, trade_of
 from minga.web.forms import FieldError
 from minga.web.page import Page
 
@@ -43,7 +43,7 @@ def read_period(page: Page, connection: Connection) -> Period:
     return period_of(trade, page.today)
 
 
-def read_machine(page: Page, connection: Connection) -> Installed:
+def read_machine(page: Page, connection: Connection) -> Machine:
     machines = {machine.slug: machine for machine in list_machines(connection, page.coop)}
     return machines[page.form.choice("machine", machines)]
 
@@ -62,21 +62,25 @@ def read_clock(page: Page, name: str) -> time:
     raise FieldError(name, InputError(N_("Write a time such as 14:30.")))
 
 
-def read_when(page: Page) -> When:
+def read_when(page: Page) -> BatchPeriod:
     """An end that is far earlier in the day than the start is on the next day."""
     day = page.form.day("day")
     if not (page.form.has("from") or page.form.has("until")):
-        return When(day)
+        return BatchPeriod(day)
     start = datetime.combine(day, read_clock(page, "from"))
     if not page.form.has("until"):
-        return When(start)
+        return BatchPeriod(start)
     end = datetime.combine(day, read_clock(page, "until"))
-    return When(start, end + timedelta(start - end > timedelta(hours=12)))
+    return BatchPeriod(start, end + timedelta(start - end > timedelta(hours=12)))
 
 
 def read_details(
-    page: Page, machine: Installed, member_id: int | None, weights: Weights, before: Logged | None = None
-) -> Details:
+    page: Page,
+    machine: Machine,
+    member_id: int | None,
+    weights: WeightUnits,
+    before: BatchWithSources | None = None,
+) -> BatchDetails:
     """A field left as it was shown keeps the exact value that it had."""
     form, records = page.form, machine.design.recorded
     unit = form.choice("unit", UNITS) if form.has("unit") else weights.unit
@@ -92,10 +96,10 @@ def read_details(
         if before and form.raw(field) == shown.get(field) and (kind != "mass" or unit == weights.unit):
             found[name] = before.batch.typed[name]
         elif kind == "count":
-            found[name] = Decimal(form.whole(field, most=amounts.LARGEST))
+            found[name] = Decimal(form.whole(field, most=amounts.MAX_VALUE))
         else:
             symbol = amounts.SYMBOLS[unit] if kind == "mass" else amounts.BASE_UNITS[kind]
-            value = form.decimal(field, most=100 if kind == "share" else amounts.LARGEST, unit=symbol)
+            value = form.decimal(field, most=100 if kind == "share" else amounts.MAX_VALUE, unit=symbol)
             found[name] = amounts.plain(value * weights.kg_in(unit)) if kind == "mass" else value
     minutes = form.decimal("minutes", unit="min") if form.has("minutes") else None
     with form.about("minutes"):
@@ -105,7 +109,9 @@ def read_details(
         if member_id is None and page.may("operator"):
             raise FieldError("member", InputError(N_("Choose the member whose lot it is.")))
         harvest = read_harvest(page, product_of(machine))
-    return Details(member_id, harvest, minutes, found, form.text("note", LONGEST_NOTE, required=False))
+    return BatchDetails(
+        member_id, harvest, minutes, found, form.text("note", MAX_NOTE_LENGTH, required=False)
+    )
 
 
 def read_harvest(page: Page, product: str = "") -> Harvest:
@@ -121,7 +127,7 @@ def field_of(amount: str) -> str:
     return "amount." + amount.replace(amounts.SHARE, ".share")
 
 
-def fields_of(page: Page, logged: Logged) -> dict[str, str]:
+def fields_of(page: Page, logged: BatchWithSources) -> dict[str, str]:
     """What a batch's form shows to begin with."""
     batch, lot, typed = logged.batch, logged.lot, page.figures.typed
     shown = {"day": str(batch.day), "member": str(batch.member_id or ""), "note": batch.note}

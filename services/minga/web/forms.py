@@ -9,17 +9,17 @@ from datetime import date, datetime, tzinfo
 from decimal import Decimal
 from typing import TypeVar
 
-from minga.accounts.cooperatives import check_slug
 from minga.errors import ForbiddenError, InputError, NotFoundError
+from minga.fleet.cooperatives import check_slug
 from minga.i18n import N_, Language
 from minga.web import csrf
-from minga_edge.signals import fold
-from minga_edge.tables.numbers import is_number, parse_quantity
+from minga_core.signals import fold
+from minga_core.tables.numbers import is_number, parse_quantity
 
 Choice = TypeVar("Choice", bound=str)
 
 WHOLE_FORM = ""
-LARGEST = 10**12
+MAX_VALUE = 10**12
 YEARS = range(1971, 2200)
 _DAY_FIRST = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
@@ -97,15 +97,15 @@ class Form:
                 return choice
         raise FieldError(name, InputError(N_("Choose one of the options.")))
 
-    def decimal(self, name: str, least: float = 0, most: float = LARGEST, unit: str = "") -> Decimal:
+    def decimal(self, name: str, least: float = 0, most: float = MAX_VALUE, unit: str = "") -> Decimal:
         """Takes 12,5 and 12.5 alike, and `unit` after the number. Asks again about 1.234."""
         with self.about(name):
             return _within(_number(self.text(name), unit), least, most)
 
-    def number(self, name: str, least: float = 0, most: float = LARGEST, unit: str = "") -> float:
+    def number(self, name: str, least: float = 0, most: float = MAX_VALUE, unit: str = "") -> float:
         return float(self.decimal(name, least, most, unit))
 
-    def whole(self, name: str, least: int = 0, most: int = LARGEST, unit: str = "") -> int:
+    def whole(self, name: str, least: int = 0, most: int = MAX_VALUE, unit: str = "") -> int:
         """Here 3.100 can only be thousands."""
         with self.about(name):
             value = _number(re.sub(r"^(-?[1-9]\d{0,2})[.,](\d{3})(?![\d.,])", r"\1\2", self.text(name)), unit)

@@ -7,12 +7,12 @@ from typing import Literal
 
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed
+from minga.alerts.views import AlertStatus
 from minga.clock import moment
+from minga.fleet.machines import Machine
+from minga.fleet.parts import PartStatus
+from minga.fleet.status import MachineStatus, brief_statuses, status_of
 from minga.i18n import N_, Language
-from minga.monitoring.alerts import AlertStatus
-from minga.monitoring.parts import PartStatus
-from minga.monitoring.status import Status, brief_statuses, status_of
 
 Tone = Literal["critical", "warning", "info", "unknown", "ok"]
 WORST_FIRST: tuple[Tone, ...] = ("critical", "warning", "info", "unknown", "ok")
@@ -20,23 +20,23 @@ IDLE_HEARTBEAT_S = 600  # a machine that is switched off may report this seldom
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Badge:
     tone: Tone
     label: str
 
 
 _BY_SEVERITY = {
-    "critical": Verdict("critical", N_("Urgent")),
-    "warning": Verdict("warning", N_("Needs attention")),
-    "info": Verdict("info", N_("Notice")),
+    "critical": Badge("critical", N_("Urgent")),
+    "warning": Badge("warning", N_("Needs attention")),
+    "info": Badge("info", N_("Notice")),
 }
-_NO_READINGS = Verdict("unknown", N_("No readings yet"))
+_NO_READINGS = Badge("unknown", N_("No readings yet"))
 
 
 @dataclass(frozen=True)
-class Health:
-    machine: Installed
-    status: Status
+class MachineHealth:
+    machine: Machine
+    status: MachineStatus
     now: datetime
 
     @property
@@ -57,10 +57,10 @@ class Health:
         return [alert for alert in self.status.alerts if alert.resolved is not None]
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Badge:
         if alerts := self.open_alerts:
             return _BY_SEVERITY[alerts[0].severity]
-        return Verdict("ok", N_("No alerts")) if self.status.readings else _NO_READINGS
+        return Badge("ok", N_("No alerts")) if self.status.readings else _NO_READINGS
 
     @property
     def rank(self) -> tuple[int, int, float]:
@@ -88,24 +88,25 @@ class Health:
         held_s = max(self.machine.design.max_gap_s, 0 if self.status.running else IDLE_HEARTBEAT_S)
         return time is not None and self.now - time <= timedelta(seconds=held_s)
 
-    def of_part(self, part_id: str) -> Verdict:
+    def of_part(self, part_id: str) -> Badge:
         if alert := next((alert for alert in self.open_alerts if alert.part == part_id), None):
             return _BY_SEVERITY[alert.severity]
         used = next((part.life_used for part in self.status.parts if part.id == part_id), 0)
         if used >= self.machine.design.rules.part_life.used:
             return _BY_SEVERITY["warning"]
-        return Verdict("ok", N_("No alerts")) if self.status.readings else _NO_READINGS
+        return Badge("ok", N_("No alerts")) if self.status.readings else _NO_READINGS
 
 
-def health_of(connection: Connection, machine: Installed, now_ms: int, language: Language) -> Health:
-    return Health(machine, status_of(connection, machine, now_ms, language), moment(now_ms))
+def health_of(connection: Connection, machine: Machine, now_ms: int, language: Language) -> MachineHealth:
+    return MachineHealth(machine, status_of(connection, machine, now_ms, language), moment(now_ms))
 
 
 def healths_of(
-    connection: Connection, machines: Sequence[Installed], now_ms: int, language: Language
-) -> list[Health]:
+    connection: Connection, machines: Sequence[Machine], now_ms: int, language: Language
+) -> list[MachineHealth]:
     """With only what a list of machines shows."""
     statuses = brief_statuses(connection, machines, now_ms, language)
     return [
-        Health(machine, status, moment(now_ms)) for machine, status in zip(machines, statuses, strict=True)
+        MachineHealth(machine, status, moment(now_ms))
+        for machine, status in zip(machines, statuses, strict=True)
     ]

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from minga.accounts.machines import Installed
 from minga.accounts.tokens import Role
+from minga.fleet.machines import Machine
 from minga.i18n import N_
 
 
 @dataclass(frozen=True)
-class Entry:
+class MenuEntry:
     """`areas` are the template folders whose pages mark this entry as the current one."""
 
     label: str
@@ -24,40 +24,40 @@ class MachineTab:
     label: str
     suffix: str
     role: Role = "operator"
-    applies: Callable[[Installed], bool] = lambda _: True
+    applies: Callable[[Machine], bool] = lambda _: True
 
 
 MAIN = (
-    Entry(N_("Machines"), "/", "operator", "machine", ("fleet", "machine")),
-    Entry(N_("Production"), "/production", "member", "sack", ("production",)),
-    Entry(N_("Alerts"), "/alerts", "operator", "bell", ("alerts",)),
-    Entry(N_("Maintenance"), "/maintenance", "operator", "spanner", ("maintenance",)),
-    Entry(N_("Settings"), "/settings/machines", "technician", "settings", ("settings",)),
+    MenuEntry(N_("Machines"), "/", "operator", "machine", ("fleet", "machine")),
+    MenuEntry(N_("Production"), "/production", "member", "sack", ("production",)),
+    MenuEntry(N_("Alerts"), "/alerts", "operator", "bell", ("alerts",)),
+    MenuEntry(N_("Maintenance"), "/maintenance", "operator", "spanner", ("maintenance",)),
+    MenuEntry(N_("Settings"), "/settings/machines", "technician", "settings", ("settings",)),
 )
 
 SETTINGS = (
-    Entry(N_("Machines"), "/settings/machines", "technician"),
-    Entry(N_("Users"), "/settings/users", "admin"),
-    Entry(N_("Recipients"), "/settings/recipients", "admin"),
-    Entry(N_("Cooperative"), "/settings/cooperative", "admin"),
-    Entry(N_("Fees and units"), "/settings/trade", "admin"),
-    Entry(N_("API"), "/settings/tokens", "admin"),
+    MenuEntry(N_("Machines"), "/settings/machines", "technician"),
+    MenuEntry(N_("Users"), "/settings/users", "admin"),
+    MenuEntry(N_("Recipients"), "/settings/recipients", "admin"),
+    MenuEntry(N_("Cooperative"), "/settings/cooperative", "admin"),
+    MenuEntry(N_("Fees and units"), "/settings/trade", "admin"),
+    MenuEntry(N_("API"), "/settings/tokens", "admin"),
 )
 
 MAINTENANCE = (
-    Entry(N_("To do"), "/maintenance", "operator"),
-    Entry(N_("History"), "/maintenance/history", "operator"),
-    Entry(N_("To buy"), "/maintenance/spares", "operator"),
-    Entry(N_("Calendar"), "/maintenance/calendar", "technician"),
+    MenuEntry(N_("To do"), "/maintenance", "operator"),
+    MenuEntry(N_("History"), "/maintenance/history", "operator"),
+    MenuEntry(N_("To buy"), "/maintenance/spares", "operator"),
+    MenuEntry(N_("Calendar"), "/maintenance/calendar", "technician"),
 )
 
 PRODUCTION = (
-    Entry(N_("Batches"), "/production", "member"),
-    Entry(N_("Members"), "/production/members", "operator"),
-    Entry(N_("Lots"), "/production/lots", "member"),
-    Entry(N_("Report"), "/production/report", "operator"),
-    Entry(N_("Downtime"), "/production/downtime", "operator"),
-    Entry(N_("Import"), "/production/import", "operator"),
+    MenuEntry(N_("Batches"), "/production", "member"),
+    MenuEntry(N_("Members"), "/production/members", "operator"),
+    MenuEntry(N_("Lots"), "/production/lots", "member"),
+    MenuEntry(N_("Report"), "/production/report", "operator"),
+    MenuEntry(N_("Downtime"), "/production/downtime", "operator"),
+    MenuEntry(N_("Import"), "/production/import", "operator"),
 )
 
 MACHINE = (

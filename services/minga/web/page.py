@@ -14,11 +14,11 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from sqlalchemy import Connection
 
 from minga.accounts import sessions
-from minga.accounts.cooperatives import Cooperative
-from minga.accounts.machines import Installed, get_machine
 from minga.accounts.tokens import Caller, Role
 from minga.accounts.users import Membership, User
 from minga.clock import DAY_MS, moment
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine, get_machine
 from minga.http_limits import Turns
 from minga.i18n import LANGUAGES, Language, Translator
 from minga.service import Service
@@ -26,7 +26,7 @@ from minga.sheets import FORMATS, Sheet, export
 from minga.web import csrf
 from minga.web.figures import UNKNOWN, Figures
 from minga.web.forms import Form
-from minga.web.navigation import Entry
+from minga.web.navigation import MenuEntry
 from minga.web.site import Site
 
 SESSION, VISIT, COOP, LANGUAGE, NOTICE = (
@@ -119,7 +119,7 @@ class Page:
     def may(self, role: Role) -> bool:
         return self.membership is not None and self.caller.may(role)
 
-    def allowed(self, entries: Iterable[Entry]) -> list[Entry]:
+    def allowed(self, entries: Iterable[MenuEntry]) -> list[MenuEntry]:
         return [entry for entry in entries if self.may(entry.role)]
 
     def read(self) -> AbstractContextManager[Connection]:
@@ -139,7 +139,7 @@ class Page:
         file = export(sheet, kind, self.zone, self.language)
         return Response(file.content, media_type=file.media_type, headers=file.headers)
 
-    def machine(self, connection: Connection) -> Installed:
+    def machine(self, connection: Connection) -> Machine:
         """The one that `{coop}` and `{machine}` in the route's path name."""
         named = self.request.path_params
         return get_machine(connection, f"{named['coop']}/{named['machine']}", within=self.coop)

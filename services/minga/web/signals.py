@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from minga.accounts.machines import Installed
 from minga.design import motor
-from minga.design.machine import MOTOR, Auxiliary, Grade, Machine, Motor, Shaft
+from minga.design.machine import MOTOR, Auxiliary, Design, Grade, Motor, Shaft
 from minga.design.motor import LINE_TO_NEUTRAL
+from minga.fleet.machines import Machine
+from minga.fleet.status import LatestValue
 from minga.i18n import N_, Translator
-from minga.monitoring.status import Latest
-from minga.web.health import Health
+from minga.web.health import MachineHealth
 
 MAINS_TOLERANCE = 0.10
 UNDER_NO_LOAD = 0.8  # low mains and a meter's error take an unloaded motor under its stated draw
@@ -65,7 +65,7 @@ class LiveValue:
         return round(min(max(25 + 50 * (self.value - band.low) / (band.high - band.low), 3), 97), 1)
 
 
-def describe(health: Health, reader: Translator) -> list[Signal]:
+def describe(health: MachineHealth, reader: Translator) -> list[Signal]:
     """The signals that the machine has reported."""
     return [
         Signal(
@@ -78,7 +78,7 @@ def describe(health: Health, reader: Translator) -> list[Signal]:
     ]
 
 
-def live_values(health: Health, reader: Translator) -> list[LiveValue]:
+def live_values(health: MachineHealth, reader: Translator) -> list[LiveValue]:
     values = []
     for signal in describe(health, reader):
         if signal.id not in BOOKKEEPING:
@@ -89,7 +89,7 @@ def live_values(health: Health, reader: Translator) -> list[LiveValue]:
     return values
 
 
-def headline(health: Health, reader: Translator) -> list[tuple[str, float, str]]:
+def headline(health: MachineHealth, reader: Translator) -> list[tuple[str, float, str]]:
     """The name, value and unit of a running machine's first few signals."""
     latest = health.status.signals
     main = (signal for signal in _in_order(latest) if "." not in signal and signal not in BOOKKEEPING)
@@ -106,7 +106,7 @@ def _in_order(signals: Iterable[str]) -> list[str]:
     return sorted(signals, key=lambda signal: (order.get(signal.partition(".")[0], len(order)), signal))
 
 
-def _name(design: Machine, signal: str, reader: Translator) -> str:
+def _name(design: Design, signal: str, reader: Translator) -> str:
     base, _, suffix = signal.partition(".")
     if base not in KINDS:
         return signal
@@ -125,7 +125,7 @@ def _name(design: Machine, signal: str, reader: Translator) -> str:
     return f"{kind} · {suffix.upper() if suffix in ('l1', 'l2', 'l3') else suffix}" if suffix else kind
 
 
-def _band(machine: Installed, signal: str, latest: Mapping[str, Latest]) -> Band | None:
+def _band(machine: Machine, signal: str, latest: Mapping[str, LatestValue]) -> Band | None:
     design, setup, plate = machine.design, machine.setup, machine.design.motor
     base, _, suffix = signal.partition(".")
     overload = 1 + design.rules.overload.margin

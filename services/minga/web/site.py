@@ -6,8 +6,8 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from minga.fleet.verdicts import DOSES_WITHIN
 from minga.i18n import LANGUAGES, Language, Translator
-from minga.monitoring.verdicts import DOSES_WITHIN
 from minga.service import Service
 from minga.web import navigation
 from minga.web.figures import Figures

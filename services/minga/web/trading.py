@@ -9,14 +9,14 @@ from babel.numbers import get_currency_precision
 from fastapi import Response
 from markupsafe import Markup
 
-from minga.accounts.machines import list_machines
-from minga.accounts.trade import Fee, Per, Weights, trade_of
 from minga.design.records import Amount
+from minga.fleet.machines import list_machines
 from minga.i18n import N_
 from minga.production import amounts
 from minga.production.batch_rows import product_of
 from minga.production.figures import Figure
 from minga.production.tables import STATES
+from minga.production.trade import Fee, Per, WeightUnits, trade_of
 from minga.web.batch_forms import UNIT_NAMES, field_of
 from minga.web.figures import UNKNOWN, Figures
 from minga.web.page import Page
@@ -37,9 +37,9 @@ class Trading:
     """Weights are in the cooperative's unit, unless a batch's own `weights` are given."""
 
     figures: Figures
-    weights: Weights
+    weights: WeightUnits
 
-    def weight(self, kg: Decimal | float | None, weights: Weights | None = None) -> str:
+    def weight(self, kg: Decimal | float | None, weights: WeightUnits | None = None) -> str:
         weights = weights or self.weights
         return (
             UNKNOWN
@@ -47,7 +47,7 @@ class Trading:
             else self._exact(float(kg) / float(weights.kg_in()), amounts.SYMBOLS[weights.unit])
         )
 
-    def amount(self, amount: Amount, value: Decimal | None, weights: Weights | None = None) -> str:
+    def amount(self, amount: Amount, value: Decimal | None, weights: WeightUnits | None = None) -> str:
         if amount.kind == "mass" or value is None:
             return self.weight(value, weights)
         return self._exact(float(value), amounts.BASE_UNITS[amount.kind])

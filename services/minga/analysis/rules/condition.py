@@ -12,7 +12,7 @@ from minga.analysis.rules.rule import CLEAR_SLOW_MS, STOPPAGES, Needs, Rule, run
 from minga.analysis.setup import Setup
 
 LEARNING_WINDOWS = 16
-LEAST_G = 0.02  # a rise under this is the sensor's own noise
+MIN_G = 0.02  # a rise under this is the sensor's own noise
 LEARN_EVERY_MS = 300_000
 HYSTERESIS_C = 2.0
 
@@ -23,7 +23,7 @@ def _vibration(seen: Evidence) -> Iterator[Check]:
         if base_signal(signal) != "vibration_g":
             continue
         level, usual = seen.windows[signal], seen.normal(signal, LEARNING_WINDOWS)
-        allowed = np.maximum((limits.factor - 1) * usual.centre, np.maximum(6 * usual.spread, LEAST_G))
+        allowed = np.maximum((limits.factor - 1) * usual.centre, np.maximum(6 * usual.spread, MIN_G))
         limit = np.fmin(usual.centre + allowed, limits.above_g or np.nan)
         yield seen.on_windows(
             part="machine",

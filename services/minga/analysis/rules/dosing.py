@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from minga.analysis.baselines import Normal
-from minga.analysis.doses import MEAN_OF, Stretch
+from minga.analysis.doses import MEAN_OF, DoseSeries
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
 from minga.analysis.rules.rule import Needs, Rule
@@ -24,7 +24,7 @@ def _dose_bias(seen: Evidence) -> Iterator[Check]:
         yield _bias_of(seen, doses, normal)
 
 
-def _bias_of(seen: Evidence, doses: Stretch, normal: Normal) -> Check:
+def _bias_of(seen: Evidence, doses: DoseSeries, normal: Normal) -> Check:
     limits = seen.setup.rules.dose_bias
     usual = normal.centre_or(doses.target_g)
     least_g = limits.shift * doses.target_g

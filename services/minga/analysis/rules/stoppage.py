@@ -12,7 +12,7 @@ from minga.analysis.rules.rule import CLEAR_FAST_MS, METER, Needs, Rule, speed_s
 from minga.analysis.setup import Setup
 from minga.design.machine import MOTOR
 
-LONGEST_INRUSH_S = 6
+MAX_INRUSH_S = 6
 FIRST_TURN_S = 4  # by then even the gentlest start has the shaft moving
 FALLING_PER_S = 0.025
 DRAGGING = 0.5  # share of the slowest working speed
@@ -30,7 +30,7 @@ def _stall(seen: Evidence) -> Iterator[Check]:
     if not ("current_a" in timeline or "power_w" in timeline):
         return
     dragging = DRAGGING * setup.programmes[0]
-    past_inrush = drive.on & (drive.age_ms >= min(setup.machine.run_up_s, LONGEST_INRUSH_S) * 1000)
+    past_inrush = drive.on & (drive.age_ms >= min(setup.machine.run_up_s, MAX_INRUSH_S) * 1000)
     bad = past_inrush & drive.heavy & ~(drive.speed >= dragging)
     if (slow := drive.settled & drive.on & (drive.speed < dragging)).any():
         speeds = (timeline.sampled(setup.machine.speed_signal(shaft)) for shaft in drive.measured)

@@ -17,7 +17,7 @@ VOLTAGES = ("voltage_v", "voltage_v.l2", "voltage_v.l3")
 LOST = 0.2  # of the most loaded phase's current
 NOT_MAINS = 0.4  # a running motor this far from its voltage means a faulty sensor
 CALM_MS = 900_000
-LONGEST_START_S = 10
+MAX_START_S = 10
 SURGES = 3  # within one CALM_MS of running
 
 
@@ -83,7 +83,7 @@ def _current_surge(seen: Evidence) -> Iterator[Check]:
     """Starting current again and again without a stop: reversals, or a contact that chatters."""
     timeline, drive = seen.timeline, seen.drive
     # A surge counts once the motor has recovered from it: one that ends in a stop was a jam.
-    past_start = drive.age_ms > (seen.setup.machine.run_up_s + LONGEST_START_S) * 1000
+    past_start = drive.age_ms > (seen.setup.machine.run_up_s + MAX_START_S) * 1000
     surges = drive.on & ~drive.heavy & (timeline.earlier((drive.heavy & past_start).astype(np.float64)) == 1)
     spells = seen.wear.run_ms // CALM_MS
     spell_ends = spells > timeline.earlier(spells)

@@ -1,7 +1,7 @@
 """Payload formats, one a file. `plain` is Minga's own, and the table has those of other people's devices."""
 
 from minga.ingest.formats import any_json, esphome, hiveeyes, influx, senml, shelly, tasmota, ttn
-from minga.ingest.formats.heard import DeviceFormat
+from minga.ingest.formats.parsed import DeviceFormat
 
 # Each max_gap outlasts one lost message at the device's usual pace.
 FORMATS: dict[str, DeviceFormat] = {

@@ -19,7 +19,7 @@ class Row:
 
 
 @dataclass(slots=True)
-class Decoded:
+class DecodedMessage:
     rows: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # on what was left out
 

@@ -1,10 +1,10 @@
 """ESPHome: each sensor's state on a topic of its own, with no time and no unit."""
 
-from minga.ingest.formats.heard import Delivery, Heard, Report, Sample
+from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow
 
 
-def read(delivery: Delivery) -> Heard:
+def read(delivery: DeviceMessage) -> ParsedMessage:
     *_, component, name, last = ("", "", *delivery.levels)
     if last != "state" or component not in ("sensor", "binary_sensor"):
-        return Heard()
-    return Heard([Report([Sample(name, delivery.text)])])
+        return ParsedMessage()
+    return ParsedMessage([ParsedRow([ParsedField(name, delivery.text)])])

@@ -1,13 +1,13 @@
 """Hiveeyes and Kotori: a JSON object, one value named by its topic, or Tasmota's message."""
 
 from minga.ingest.formats import any_json, tasmota
-from minga.ingest.formats.heard import Delivery, Heard, Report, Sample
+from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow
 
 
-def read(delivery: Delivery) -> Heard:
+def read(delivery: DeviceMessage) -> ParsedMessage:
     *_, parent, last = ("", *delivery.levels)
     if last in ("data.json", "message-json", "loop") or (parent, last) == ("data", "__json__"):
         return any_json.read(delivery)
     if parent in ("data", "measure"):
-        return Heard([Report([Sample(last, delivery.text)])])
+        return ParsedMessage([ParsedRow([ParsedField(last, delivery.text)])])
     return tasmota.read(delivery)

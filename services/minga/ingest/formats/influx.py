@@ -3,8 +3,8 @@
 import re
 
 from minga.ingest.formats.decoded import PayloadError
-from minga.ingest.formats.heard import Delivery, Heard, Report, Sample
-from minga.ingest.formats.limits import MOST_DEVICE_VALUES, check_values, clipped
+from minga.ingest.formats.limits import MAX_DEVICE_VALUES, check_values, clipped
+from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow
 
 _NAME = r"(?:[^\\, =\n]|\\.)++"
 _FIELD = re.compile(rf'({_NAME})=("(?:[^"\\]|\\.)*+"|[^, "\r\n]*+)', re.DOTALL)
@@ -19,10 +19,10 @@ _BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 _NAMING_TAGS = ("phase", "part")
 
 
-def read(delivery: Delivery) -> Heard:
-    check_values(max(delivery.payload.count(b"="), delivery.payload.count(b"\n")), MOST_DEVICE_VALUES)
-    heard = Heard()
-    dated: dict[str, dict[str, Sample]] = {}
+def read(delivery: DeviceMessage) -> ParsedMessage:
+    check_values(max(delivery.payload.count(b"="), delivery.payload.count(b"\n")), MAX_DEVICE_VALUES)
+    heard = ParsedMessage()
+    dated: dict[str, dict[str, ParsedField]] = {}
     for line in _LINE.finditer(delivery.text):
         if other := line["other"]:
             if other.strip() and not other.lstrip().startswith("#") and len(heard.notes) < 5:
@@ -30,15 +30,15 @@ def read(delivery: Delivery) -> Heard:
         elif line["time"]:
             dated.setdefault(line["time"], {}).update(_samples(line))
         else:
-            heard.reports.append(Report(list(_samples(line).values())))
+            heard.reports.append(ParsedRow(list(_samples(line).values())))
     if heard.notes and not (dated or heard.reports):
         raise PayloadError("; ".join(heard.notes))
     for time, samples in dated.items():
-        heard.reports.append(Report(list(samples.values()), delivery.stamp(int(time), heard.notes)))
+        heard.reports.append(ParsedRow(list(samples.values()), delivery.stamp(int(time), heard.notes)))
     return heard
 
 
-def _samples(line: re.Match[str]) -> dict[str, Sample]:
+def _samples(line: re.Match[str]) -> dict[str, ParsedField]:
     measurement = clipped(_unescaped(line["measurement"]))
     tags = {key: clipped(_unescaped(value)) for key, value in sorted(_TAG.findall(line["tags"]))}
     series = clipped(".".join([measurement, *tags.values()]))
@@ -49,7 +49,7 @@ def _samples(line: re.Match[str]) -> dict[str, Sample]:
             key = _unescaped(escaped)
             value = text[:-1] if _WHOLE.fullmatch(text) else _BOOLEANS.get(text.lower(), text)
             name = ".".join([measurement if key == "value" else key, *labels])
-            samples[f"{series}.{key}"] = Sample(f"{series}.{key}", value, name=name)
+            samples[f"{series}.{key}"] = ParsedField(f"{series}.{key}", value, name=name)
     return samples
 
 

@@ -6,17 +6,17 @@ import re
 import msgspec
 
 from minga.ingest.formats.decoded import PayloadError
-from minga.ingest.formats.limits import MOST_VALUES, check_json, check_values
-from minga_edge.signals import MISSING
+from minga.ingest.formats.limits import MAX_VALUES, check_json, check_values
+from minga_core.signals import MISSING
 
 _STRING_OR_NON_NUMBER = re.compile(
     r'("(?:[^"\\]|\\.)*+"?)|(?<![\w.])[-+]?(?:nan|inf(?:inity)?|ovf|none|null|undefined)\b', re.IGNORECASE
 )
-_LONGEST_NUMBER = 400
+_MAX_NUMBER_LENGTH = 400
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+|\d+,(?:\d{1,2}|\d{4,})|0,\d+)(?:[eE][-+]?\d+)?")
 
 
-def load_json(payload: bytes, most_values: int = MOST_VALUES) -> object:
+def load_json(payload: bytes, most_values: int = MAX_VALUES) -> object:
     """A bare `nan` or `inf` from one broken sensor becomes null, and costs the other values nothing."""
     check_json(payload, most_values)
     try:
@@ -53,7 +53,7 @@ def to_number(value: object) -> float | None:
         text = value.strip()
         if is_missing(text):
             return None
-        if len(text) > _LONGEST_NUMBER or not _NUMBER.fullmatch(text):
+        if len(text) > _MAX_NUMBER_LENGTH or not _NUMBER.fullmatch(text):
             raise ValueError(f"{text[:40]!r} is not a number")
         value = float(text.replace(",", "."))
     if value is None:

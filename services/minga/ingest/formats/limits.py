@@ -3,27 +3,27 @@
 import numpy as np
 
 from minga.ingest.formats.decoded import PayloadError
-from minga_edge import wire
+from minga_core import wire
 
-DEEPEST_JSON = 64
-MOST_VALUES = 250_000
-MOST_DEVICE_VALUES = 50_000  # each has to be named, which is slow
-MOST_CELLS = wire.MAX_BODY_BYTES // 8  # readings times signals: what a frame can hold
-LONGEST_FIELD = 200
+MAX_JSON_DEPTH = 64
+MAX_VALUES = 250_000
+MAX_DEVICE_VALUES = 50_000  # each has to be named, which is slow
+MAX_CELLS = wire.MAX_BODY_BYTES // 8  # readings times signals: what a frame can hold
+MAX_FIELD_LENGTH = 200
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 
 
-def check_json(payload: bytes, most_values: int = MOST_VALUES) -> None:
+def check_json(payload: bytes, most_values: int = MAX_VALUES) -> None:
     """Values are counted by their commas and opening brackets."""
-    if len(payload) <= 2 * DEEPEST_JSON:  # too short to close so many brackets
+    if len(payload) <= 2 * MAX_JSON_DEPTH:  # too short to close so many brackets
         return
     opened = payload.count(b"{") + payload.count(b"[")
     if len(payload) > most_values:
         check_values(opened + payload.count(b","), most_values)
-    if opened > DEEPEST_JSON and _depth(payload) > DEEPEST_JSON:
-        raise PayloadError(f"the JSON is nested too deeply: over {DEEPEST_JSON} levels")
+    if opened > MAX_JSON_DEPTH and _depth(payload) > MAX_JSON_DEPTH:
+        raise PayloadError(f"the JSON is nested too deeply: over {MAX_JSON_DEPTH} levels")
 
 
 def check_values(count: int, most: int) -> None:
@@ -35,16 +35,16 @@ def check_table(rows: int, signals: int) -> None:
     """Readings are kept as a table, in which even a value that is left out takes room."""
     if signals > wire.MAX_SIGNALS:
         raise PayloadError(f"the message has more than {wire.MAX_SIGNALS} signals")
-    if rows * signals > MOST_CELLS:
+    if rows * signals > MAX_CELLS:
         raise PayloadError(
             f"the message has {rows} readings of {signals} signals, "
-            f"and their product can be at most {MOST_CELLS}; send it in parts"
+            f"and their product can be at most {MAX_CELLS}; send it in parts"
         )
 
 
 def clipped(field: str) -> str:
     """A name that is too long stays too long, but no longer costs its length for each value under it."""
-    return field[: LONGEST_FIELD + 1]
+    return field[: MAX_FIELD_LENGTH + 1]
 
 
 def _depth(payload: bytes) -> int:

@@ -3,9 +3,9 @@
 import re
 from functools import lru_cache
 
-from minga.ingest.formats.heard import SAME, UNWANTED
-from minga_edge.signals import KNOWN, base_signal, fold, signal_name
-from minga_edge.tables.vocabulary import Unit, unit_of
+from minga.ingest.formats.parsed import SAME, UNWANTED
+from minga_core.signals import KNOWN, base_signal, fold, signal_name
+from minga_core.tables.vocabulary import Unit, unit_of
 
 
 def _set(words: str) -> frozenset[str]:

@@ -5,27 +5,27 @@ from functools import lru_cache
 
 from minga.analysis.readings import base_signal
 from minga.ingest.dating import parse_time
-from minga.ingest.formats.decoded import Decoded, Envelope, PayloadError, Row
+from minga.ingest.formats.decoded import DecodedMessage, Envelope, PayloadError, Row
 from minga.ingest.formats.lenient import load_json, to_number
-from minga.ingest.formats.limits import LONGEST_FIELD, clipped
+from minga.ingest.formats.limits import MAX_FIELD_LENGTH, clipped
 from minga.ingest.values import least, most
-from minga_edge.signals import KNOWN, signal_name
+from minga_core.signals import KNOWN, signal_name
 
 TIME_KEYS = frozenset({"time", "timestamp", "ts", "datetime"})
-DEEPEST = 4
-MOST_NOTES = 20
+MAX_DEPTH = 4
+MAX_NOTES = 20
 
 
-def decode(payload: bytes, envelope: Envelope) -> Decoded:
+def decode(payload: bytes, envelope: Envelope) -> DecodedMessage:
     document = load_json(payload)
-    decoded = Decoded()
+    decoded = DecodedMessage()
     for item in document if isinstance(document, list) else [document]:
         if not isinstance(item, dict):
             decoded.notes.append('a reading must be a JSON object, such as {"rpm": 994}')
         elif row := _row(item, envelope, decoded.notes):
             decoded.rows.append(row)
-        if len(decoded.notes) > MOST_NOTES:
-            del decoded.notes[MOST_NOTES:]
+        if len(decoded.notes) > MAX_NOTES:
+            del decoded.notes[MAX_NOTES:]
     if not decoded.rows:
         raise PayloadError("; ".join(decoded.notes[:5]) or "the message holds no number")
     return decoded
@@ -36,7 +36,7 @@ def _row(item: dict[str, object], envelope: Envelope, notes: list[str]) -> Row |
     if "seq" in item and "boot" in item:
         row.identity = ascii((item.pop("boot"), item.pop("seq")))[:200]
     for key, value in _flat(item, "", 1) if dict in map(type, item.values()) else item.items():
-        signal, lowest, highest = _named(key) if len(key) <= LONGEST_FIELD else (None, 0, 0)
+        signal, lowest, highest = _named(key) if len(key) <= MAX_FIELD_LENGTH else (None, 0, 0)
         if (type(value) is float or type(value) is int) and signal and lowest <= value <= highest:
             row.values[signal] = float(value)
             continue
@@ -63,7 +63,7 @@ def _row(item: dict[str, object], envelope: Envelope, notes: list[str]) -> Row |
 
 def _flat(item: dict[str, object], prefix: str, depth: int) -> Iterator[tuple[str, object]]:
     for key, value in item.items():
-        if isinstance(value, dict) and depth < DEEPEST and key != "time":
+        if isinstance(value, dict) and depth < MAX_DEPTH and key != "time":
             yield from _flat(value, clipped(f"{prefix}{key}."), depth + 1)
         else:
             yield prefix + key, value

@@ -4,10 +4,10 @@ import re
 
 from minga.ingest.dating import Stamp
 from minga.ingest.formats.decoded import PayloadError
-from minga.ingest.formats.heard import Delivery, Heard, Report, Sample
 from minga.ingest.formats.lenient import to_number
 from minga.ingest.formats.limits import clipped
-from minga_edge.times import epoch_ms
+from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow
+from minga_core.times import epoch_ms
 
 VERSION = 10
 SECONDARY_UNITS = 16  # a feature that is added to the version (RFC 9100)
@@ -15,13 +15,13 @@ RELATIVE_BELOW_S = 2**28
 _BASES = ("bn", "bt", "bu", "bv", "bs")
 
 
-def read(delivery: Delivery) -> Heard:
+def read(delivery: DeviceMessage) -> ParsedMessage:
     pack = delivery.json()
     if not isinstance(pack, list) or not all(isinstance(record, dict) for record in pack):
         raise PayloadError('a SenML pack is a JSON array of objects, such as [{"n": "current", "v": 7.4}]')
-    heard = Heard()
+    heard = ParsedMessage()
     base: dict[str, object] = {}
-    by_time: dict[float, Report] = {}
+    by_time: dict[float, ParsedRow] = {}
     for record in pack:
         _check_understood(record)
         base |= {key: _short(record[key]) for key in _BASES if key in record}
@@ -48,25 +48,27 @@ def _check_understood(record: dict[str, object]) -> None:
         raise PayloadError(f"the pack is of SenML version {str(version)[:20]}, and Minga reads {VERSION}")
 
 
-def _report(seconds: float) -> Report:
+def _report(seconds: float) -> ParsedRow:
     if seconds < RELATIVE_BELOW_S:
-        return Report([], ago_ms=round(min(max(-seconds, 0), RELATIVE_BELOW_S) * 1000))
-    return Report([], Stamp(epoch_ms(seconds)))
+        return ParsedRow([], ago_ms=round(min(max(-seconds, 0), RELATIVE_BELOW_S) * 1000))
+    return ParsedRow([], Stamp(epoch_ms(seconds)))
 
 
-def _samples(base: dict[str, object], record: dict[str, object]) -> list[Sample]:
+def _samples(base: dict[str, object], record: dict[str, object]) -> list[ParsedField]:
     field = f"{base.get('bn') or ''}{record.get('n') or ''}"
     name = re.split("[:/]", str(record.get("n") or field).rstrip(":/"))[-1]
     unit = str(record.get("u") or base.get("bu") or "") or None
     unit = "degC" if unit == "Cel" else unit
     samples = []
     if isinstance(state := record.get("vb"), bool):
-        samples.append(Sample(field, state, name=name))
+        samples.append(ParsedField(field, state, name=name))
     elif (value := to_number(record.get("v"))) is not None:
-        samples.append(Sample(field, value + (to_number(base.get("bv")) or 0), name=name, stated_unit=unit))
+        samples.append(
+            ParsedField(field, value + (to_number(base.get("bv")) or 0), name=name, stated_unit=unit)
+        )
     if (total := to_number(record.get("s"))) is not None:
         total += to_number(base.get("bs")) or 0
         # A sum is in the value's unit times seconds.
         named, stated = ("energy", "J") if unit == "W" else (f"{name}_sum", None)
-        samples.append(Sample(f"{field}.sum", total, name=named, stated_unit=stated))
+        samples.append(ParsedField(f"{field}.sum", total, name=named, stated_unit=stated))
     return samples

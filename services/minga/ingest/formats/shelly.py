@@ -4,10 +4,19 @@ import re
 from collections.abc import Iterator
 
 from minga.ingest.dating import Stamp
-from minga.ingest.formats.heard import SAME, UNWANTED, Delivery, Heard, Report, Sample, leaves, on_line
 from minga.ingest.formats.lenient import number_or_none
-from minga.ingest.values import LARGEST
-from minga_edge.tables.vocabulary import Unit
+from minga.ingest.formats.parsed import (
+    SAME,
+    UNWANTED,
+    DeviceMessage,
+    ParsedField,
+    ParsedMessage,
+    ParsedRow,
+    leaves,
+    on_line,
+)
+from minga.ingest.values import MAX_VALUE
+from minga_core.tables.vocabulary import Unit
 
 MAX_GAP_S = 900
 ECHO_MS = 2000  # a change that is told on both topics arrives twice within this
@@ -46,53 +55,53 @@ _GEN2 = {
     "counts.total": "counter",
 }
 _FIRST_ADD_ON = 100
-_MOST_HELD = 120  # they are given again with each change, so fewer than a message may have
+_MAX_HELD = 120  # they are given again with each change, so fewer than a message may have
 
 
-def read(delivery: Delivery) -> Heard:
+def read(delivery: DeviceMessage) -> ParsedMessage:
     *_, parent, last = ("", *delivery.levels)
     if last == "online":
         # Values may have changed unseen. Only Gen1's totals keep their bearings.
         for key in [key for key in delivery.held if not key.startswith("emeter.")]:
             del delivery.held[key]
-        return Heard()
+        return ParsedMessage()
     if (parent, last) == ("events", "rpc"):
         document = delivery.json_object()
         params = document.get("params")
         if document.get("method") not in ("NotifyStatus", "NotifyFullStatus") or not isinstance(params, dict):
-            return Heard()
+            return ParsedMessage()
         return _gen2(delivery, params, "rpc")
     if parent == "status" and _COMPONENT.fullmatch(last):
         return _gen2(delivery, {last: delivery.json_object()}, "status")
     if found := _GEN1_TOPIC.search(delivery.topic):
-        return Heard([Report(list(_gen1(delivery, found[1], int(found[2]), found[3])))])
+        return ParsedMessage([ParsedRow(list(_gen1(delivery, found[1], int(found[2]), found[3])))])
     if found := _GEN1_PROBE.search(delivery.topic):
         signal = on_line("temperature_c", int(found[1]), phased=False)
-        return Heard([Report([Sample(f"ext_temperature.{found[1]}", delivery.text, signal)])])
-    return Heard()
+        return ParsedMessage([ParsedRow([ParsedField(f"ext_temperature.{found[1]}", delivery.text, signal)])])
+    return ParsedMessage()
 
 
-def _gen1(delivery: Delivery, kind: str, index: int, key: str) -> Iterator[Sample]:
+def _gen1(delivery: DeviceMessage, kind: str, index: int, key: str) -> Iterator[ParsedField]:
     """Of the meters only the three-phase 3EM has a third line or reports current."""
     held, (signal, unit) = delivery.held, _GEN1.get((kind, key), (UNWANTED, SAME))
     if kind == "emeter" and (index == 2 or key == "current" or "shellyem3" in delivery.topic):
         held["emeter.phased"] = 1
     phased = kind == "emeter" and "emeter.phased" in held
-    yield Sample(f"{kind}.{index}.{key}", delivery.text, signal and on_line(signal, index, phased), unit)
+    yield ParsedField(f"{kind}.{index}.{key}", delivery.text, signal and on_line(signal, index, phased), unit)
     value = number_or_none(delivery.text)
-    if kind != "emeter" or key not in ("power", "total") or value is None or abs(value) > LARGEST:
+    if kind != "emeter" or key not in ("power", "total") or value is None or abs(value) > MAX_VALUE:
         return
     if key == "total" and index:
         # The phases' totals arrive one by one, and a newcomer's past must not count as use.
         value -= held.setdefault(f"emeter.{index}.first", value)
     held[f"emeter.{index}.{key}"] = value
     if phased and (key == "power" or "emeter.0.total" in held):
-        yield Sample(f"emeter.{key}", sum(held.get(f"emeter.{n}.{key}", 0) for n in range(3)), signal)
+        yield ParsedField(f"emeter.{key}", sum(held.get(f"emeter.{n}.{key}", 0) for n in range(3)), signal)
 
 
-def _gen2(delivery: Delivery, components: dict[str, object], channel: str) -> Heard:
+def _gen2(delivery: DeviceMessage, components: dict[str, object], channel: str) -> ParsedMessage:
     """A notification has only what changed, so the values that it leaves out are given again with it."""
-    held, now_ms, heard = delivery.held, delivery.arrived_ms, Heard()
+    held, now_ms, heard = delivery.held, delivery.arrived_ms, ParsedMessage()
     told = dict(_told(components))
     if not any(_signal(field) for field in told):
         return heard
@@ -112,11 +121,11 @@ def _gen2(delivery: Delivery, components: dict[str, object], channel: str) -> He
         stamp = Stamp(int(held["ts"]))
     for field in told.keys() - values.keys():
         held.pop(field, None)
-    if len(held.keys() | values.keys()) <= _MOST_HELD or values.keys() <= held.keys():
+    if len(held.keys() | values.keys()) <= _MAX_HELD or values.keys() <= held.keys():
         held.update(values)
     steady = {f: value for f, value in held.items() if _signal(f) and not _signal(f).startswith("energy_wh")}
-    samples = [Sample(field, value, _signal(field)) for field, value in (steady | told).items()]
-    heard.reports.append(Report(samples, stamp))
+    samples = [ParsedField(field, value, _signal(field)) for field, value in (steady | told).items()]
+    heard.reports.append(ParsedRow(samples, stamp))
     return heard
 
 

@@ -2,8 +2,18 @@
 
 from collections.abc import Iterator
 
-from minga.ingest.formats.heard import KILO, SAME, UNWANTED, Delivery, Heard, Report, Sample, leaves, on_line
 from minga.ingest.formats.lenient import number_or_none
+from minga.ingest.formats.parsed import (
+    KILO,
+    SAME,
+    UNWANTED,
+    DeviceMessage,
+    ParsedField,
+    ParsedMessage,
+    ParsedRow,
+    leaves,
+    on_line,
+)
 from minga.ingest.values import SATURATED
 
 PHASES = 3
@@ -21,21 +31,21 @@ _ENERGY = {
 _BY_DAY = ("Today", "Yesterday", "Period", "TodaySum", "TotalTariff")
 
 
-def read(delivery: Delivery) -> Heard:
+def read(delivery: DeviceMessage) -> ParsedMessage:
     kind = delivery.levels[-1].upper()
     if kind not in ("SENSOR", "STATUS8", "STATUS10"):
-        return Heard(restarted=kind == "INFO1")
+        return ParsedMessage(restarted=kind == "INFO1")
     document = delivery.json_object()
     if isinstance(answer := document.get("StatusSNS"), dict):
         document = answer
-    heard = Heard()
+    heard = ParsedMessage()
     time, epoch = document.pop("Time", None), document.pop("Epoch", None)
     stamp = delivery.stamp(epoch or time, heard.notes)
-    heard.reports.append(Report(list(_samples(document, heard.notes)), stamp))
+    heard.reports.append(ParsedRow(list(_samples(document, heard.notes)), stamp))
     return heard
 
 
-def _samples(document: dict[str, object], notes: list[str]) -> Iterator[Sample]:
+def _samples(document: dict[str, object], notes: list[str]) -> Iterator[ParsedField]:
     degrees = "degF" if document.get("TempUnit") == "F" else None
     for sensor, values in document.items():
         if sensor == "ENERGY" and isinstance(values, dict):
@@ -47,27 +57,27 @@ def _samples(document: dict[str, object], notes: list[str]) -> Iterator[Sample]:
             for path, value in leaves(values, sensor):
                 unwanted = sensor in ("ESP32", "ENERGY") or path.endswith(".Id")
                 stated = degrees if "Temperature" in path else None
-                yield Sample(path, value, UNWANTED if unwanted else None, stated_unit=stated)
+                yield ParsedField(path, value, UNWANTED if unwanted else None, stated_unit=stated)
 
 
 def _saturated(raw: object) -> bool:
     return number_or_none(raw) in SATURATED
 
 
-def _energy(key: str, value: object) -> Iterator[Sample]:
+def _energy(key: str, value: object) -> Iterator[ParsedField]:
     """An array of three is phases, and of any other length channels."""
     field = f"ENERGY.{key}"
     if key not in _ENERGY:
         for path, each in leaves(value, field):
-            yield Sample(path, each, UNWANTED if key in _BY_DAY else None, name=f"meter.{path[7:]}")
+            yield ParsedField(path, each, UNWANTED if key in _BY_DAY else None, name=f"meter.{path[7:]}")
         return
     signal, unit = _ENERGY[key]
     if not isinstance(value, list):
-        yield Sample(field, value, signal, unit)
+        yield ParsedField(field, value, signal, unit)
         return
     phased = len(value) == PHASES
     for index, each in enumerate(value):
-        yield Sample(f"{field}.{index}", each, on_line(signal, index, phased), unit)
+        yield ParsedField(f"{field}.{index}", each, on_line(signal, index, phased), unit)
     known = [number for number in map(number_or_none, value) if number is not None]
     if phased and len(known) == PHASES and on_line(signal, 0, phased) != signal:
-        yield Sample(field, sum(known), signal, unit)
+        yield ParsedField(field, sum(known), signal, unit)

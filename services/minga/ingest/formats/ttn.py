@@ -1,12 +1,12 @@
 """Uplinks from The Things Stack v3, as its payload formatter has decoded them."""
 
 from minga.ingest.formats.decoded import PayloadError
-from minga.ingest.formats.heard import Delivery, Heard, Report, Sample, leaves
+from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow, leaves
 
 
-def read(delivery: Delivery) -> Heard:
+def read(delivery: DeviceMessage) -> ParsedMessage:
     """A field that is zero or empty is left out of the message, `f_cnt` and `f_port` among them."""
-    heard = Heard()
+    heard = ParsedMessage()
     if delivery.levels[-1] != "up":
         return heard
     document = delivery.json_object()
@@ -20,5 +20,5 @@ def read(delivery: Delivery) -> Heard:
         return heard
     heard.identity = ascii((uplink.get("session_key_id"), uplink.get("f_cnt", 0), decoded))
     stamp = delivery.stamp(document.get("received_at") or uplink.get("received_at"), heard.notes)
-    heard.reports.append(Report([Sample(path, value) for path, value in leaves(decoded)], stamp))
+    heard.reports.append(ParsedRow([ParsedField(path, value) for path, value in leaves(decoded)], stamp))
     return heard

@@ -11,9 +11,9 @@ influx_cursors = Table(
     required("target", Text),  # the server and bucket
     required("edition", Integer),  # rises when all is to be sent again
     required("fed_ms", BigInteger),  # InfluxDB has everything up to and including this time
-    required("turn", BigInteger),  # rises with each parcel, for compare-and-set
+    required("turn", BigInteger),  # rises with each write, for compare-and-set
     required("rewinds", BigInteger),
-    required("rewound_ms", BigInteger),  # the earliest of the rewinds since the last parcel arrived
+    required("rewound_ms", BigInteger),  # the earliest of the rewinds since the last write arrived
 )
 
 # The derived points of one kind and one hour that InfluxDB may hold as valid.

@@ -7,14 +7,14 @@ from urllib.parse import urlencode
 from fastapi import Response
 from sqlalchemy import Connection
 
-from minga.accounts.machines import list_machines
 from minga.accounts.tokens import Caller
 from minga.accounts.users import list_users
+from minga.alerts import lifecycle
 from minga.alerts.records import SEVERITIES, AlertState
+from minga.alerts.views import AlertEntry, alert_detail, alert_entries, get_alert
 from minga.clock import DAY_MS, moment, to_ms
+from minga.fleet.machines import list_machines
 from minga.i18n import N_
-from minga.monitoring import lifecycle
-from minga.monitoring.alerts import AlertEntry, alert_detail, alert_entries, get_alert
 from minga.notifications.recipients import list_recipients
 from minga.store.chunks import AFTER_ALL
 from minga.web.access import Operator, Technician
@@ -25,9 +25,9 @@ router = page_router("/alerts")
 
 ANY = "*"
 PAST_SHOWN = 30
-MOST_OPEN = 500
+MAX_OPEN = 500
 CHART_MARGIN = timedelta(minutes=15)
-LONGEST_CHART = timedelta(hours=6)
+MAX_CHART_SPAN = timedelta(hours=6)
 
 
 @router.get("")
@@ -37,7 +37,7 @@ def list_alerts(page: Operator) -> Response:
     severity = next((each for each in SEVERITIES if each == form.raw("severity")), None)
     slug, assignee = (form.text(name, required=False) or ANY for name in ("machine", "assignee"))
     before_ms = form.whole("before", most=10**14) if form.has("before") else AFTER_ALL
-    limit = MOST_OPEN if state == "open" else PAST_SHOWN
+    limit = MAX_OPEN if state == "open" else PAST_SHOWN
     with page.read() as connection:
         machines = list_machines(connection, page.coop)
         chosen = [machine for machine in machines if slug in (ANY, machine.slug)]
@@ -74,7 +74,7 @@ def show_alert(page: Operator, alert_id: int) -> Response:
         cause_id = alert.explained_by_id
         cause = alert_detail(connection, page.coop, cause_id, page.language) if cause_id else None
         people = _people(connection, page)
-    end = min(alert.resolved or moment(page.now_ms), alert.opened + LONGEST_CHART)
+    end = min(alert.resolved or moment(page.now_ms), alert.opened + MAX_CHART_SPAN)
     span = {"start": alert.opened - CHART_MARGIN, "end": max(end, alert.opened) + CHART_MARGIN}
     query = urlencode({name: page.when_typed(at) for name, at in span.items()})
     return page.render(
@@ -132,7 +132,7 @@ def _act(
     page: Page, alert_id: int, action: Callable[[Connection, Caller, int, str, int], None], notice: str
 ) -> Response:
     with page.form.checking():
-        note = page.form.text("note", lifecycle.LONGEST_NOTE, required=False)
+        note = page.form.text("note", lifecycle.MAX_NOTE_LENGTH, required=False)
         with page.write() as connection:
             action(connection, page.caller, alert_id, note, page.now_ms)
         return page.redirect(f"/alerts/{alert_id}", notice)

@@ -3,17 +3,17 @@
 from fastapi import Response
 from sqlalchemy import Connection
 
-from minga.accounts.machines import Installed
-from minga.accounts.trade import trade_of
 from minga.clock import DAY_MS, to_ms
 from minga.errors import InputError
+from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.production import booking, ledger
-from minga.production.batches import Selection, get_batch, get_booked, history_of, list_batches, sensed_now
-from minga.production.booking import LONGEST_NOTE, Details
+from minga.production.batches import BatchFilter, get_batch, get_booked, history_of, list_batches, sensed_now
+from minga.production.booking import MAX_NOTE_LENGTH, BatchDetails
 from minga.production.members import list_members
 from minga.production.periods import Period, day_of
-from minga.production.sensing import Detected, Sensed, detected_batches, measure
+from minga.production.sensing import DetectedBatch, DetectedWork, detected_batches, measure
+from minga.production.trade import trade_of
 from minga.web.access import Member, Operator
 from minga.web.batch_forms import actor_of, fields_of, read_details, read_member, read_when
 from minga.web.drawing.curves import curves_of
@@ -26,7 +26,7 @@ router = page_router()
 START = "/start/{coop}/{machine}"
 BATCH = "/batches/{coop}/{number}"
 RECENT_DAYS = 7
-MOST_DETECTED = 120
+MAX_DETECTED = 120
 
 
 def _to_batch(page: Page, number: int, notice: str = "") -> Response:
@@ -42,7 +42,7 @@ def _people(page: Page, connection: Connection) -> dict[str, object]:
     return {"members": [each for each in list_members(connection, page.coop) if actor_of(page).sees(each.id)]}
 
 
-def _unclaimed(page: Page, connection: Connection, machine: Installed) -> list[Detected]:
+def _unclaimed(page: Page, connection: Connection, machine: Machine) -> list[DetectedBatch]:
     """Those of the day in the query, or else of the last days."""
     span_ms = page.now_ms - RECENT_DAYS * DAY_MS, page.now_ms + DAY_MS
     if page.form.has("on"):
@@ -61,7 +61,7 @@ def at_the_machine(page: Member) -> Response:
             for each in running
             if actor.sees(each.entry.member_id)
         ]
-        recent = list_batches(connection, actor, Selection(machine=machine, limit=40), page.language)
+        recent = list_batches(connection, actor, BatchFilter(machine=machine, limit=40), page.language)
         usual = list(dict.fromkeys(each.batch.member_id for each in recent if each.batch.member_id))
         found, people = _unclaimed(page, connection, machine), _people(page, connection)
     return render(
@@ -80,7 +80,7 @@ def at_the_machine(page: Member) -> Response:
 def start(page: Member) -> Response:
     with page.form.checking(), page.write() as connection:
         machine = page.machine(connection)
-        details = Details(read_member(page, connection))
+        details = BatchDetails(read_member(page, connection))
         number = booking.start(connection, actor_of(page), machine, details, page.now_ms, _key(page))
     return at_the_machine(page) if page.form.errors else _to_batch(page, number, N_("The batch has started."))
 
@@ -107,7 +107,7 @@ def _span(page: Page) -> tuple[int, int]:
     if not edges or not all(part.isdecimal() and len(part) <= 13 for part in edges):
         raise InputError(N_("Tick the batches that you want to claim."))
     first, last = min(map(int, edges)), max(map(int, edges))
-    if last - first > ledger.LONGEST_MS:
+    if last - first > ledger.MAX_BATCH_MS:
         raise InputError(N_("A batch must end after it starts, and within 7 days."))
     return first, last
 
@@ -120,7 +120,7 @@ def to_claim(page: Member) -> Response:
         if page.form.has("span") or page.form.has("chosen"):
             with page.form.checking():
                 chosen = _span(page)
-                sensed = Sensed(connection, machine, *chosen)
+                sensed = DetectedWork(connection, machine, *chosen)
                 pieces = booking.claimable(sensed, chosen)
                 if len(sensed.unclaimed(*chosen)) > len(page.form.values["span"]):
                     raise InputError(N_("Tick batches that follow one another. Claim the others separately."))
@@ -140,7 +140,7 @@ def to_claim(page: Member) -> Response:
         for each in found
     ]
     return render(
-        page, "production/detected.html", machine=machine, rows=rows[:MOST_DETECTED], days=RECENT_DAYS
+        page, "production/detected.html", machine=machine, rows=rows[:MAX_DETECTED], days=RECENT_DAYS
     )
 
 
@@ -217,7 +217,7 @@ def correct(page: Operator, number: int) -> Response:
         details = read_details(
             page, before.machine, read_member(page, connection), before.terms.weights, before
         )
-        when, reason = read_when(page) if moved else None, form.text("reason", LONGEST_NOTE)
+        when, reason = read_when(page) if moved else None, form.text("reason", MAX_NOTE_LENGTH)
         booking.correct(
             connection,
             actor,
@@ -236,5 +236,5 @@ def correct(page: Operator, number: int) -> Response:
 def void(page: Operator, number: int) -> Response:
     with page.form.checking(), page.write() as connection:
         get_booked(connection, actor_of(page), number)
-        booking.void(connection, actor_of(page), number, page.form.text("why", LONGEST_NOTE), page.now_ms)
+        booking.void(connection, actor_of(page), number, page.form.text("why", MAX_NOTE_LENGTH), page.now_ms)
     return to_correct(page, number) if page.form.errors else _to_batch(page, number)

@@ -6,13 +6,13 @@ import numpy as np
 from fastapi import Response
 from sqlalchemy import Connection
 
-from minga.accounts import machines
-from minga.accounts.machines import Installed
 from minga.analysis.readings import Readings, merge
+from minga.derivation.recording import record
 from minga.errors import InputError
+from minga.fleet import machines
+from minga.fleet.machines import Machine
+from minga.fleet.status import status_of
 from minga.i18n import N_
-from minga.monitoring.recording import record
-from minga.monitoring.status import status_of
 from minga.web.access import Technician
 from minga.web.page import Page
 from minga.web.routing import page_router
@@ -26,18 +26,18 @@ ON_THIS_COMPUTER = ("0.0.0.0", "::", "127.0.0.1", "::1", "localhost")
 BY_HAND = {"current_a": ("A", 1000), "voltage_v": ("V", 1000), "rpm": ("rpm", 100_000)}
 
 
-def settings_path(machine: Installed) -> str:
+def settings_path(machine: Machine) -> str:
     return f"/settings/machines/{machine.path}"
 
 
-def to_connect_page(page: Page, machine: Installed, password: str) -> Response:
+def to_connect_page(page: Page, machine: Machine, password: str) -> Response:
     """The server keeps no password, so the browser holds it for a while. Reloading then changes nothing."""
     response = page.redirect(f"{settings_path(machine)}/connect")
     page.set_cookie(response, NEW_PASSWORD, password, PASSWORD_SHOWN_S, settings_path(machine))
     return response
 
 
-def held_password(page: Page, connection: Connection, machine: Installed) -> str | None:
+def held_password(page: Page, connection: Connection, machine: Machine) -> str | None:
     held = page.request.cookies.get(NEW_PASSWORD, "")
     return held if machines.authenticate_machine(connection, machine.topics.username, held) else None
 
@@ -51,7 +51,7 @@ def broker_url(page: Page) -> str:
     )
 
 
-def _agent_file(page: Page, machine: Installed, password: str | None) -> str:
+def _agent_file(page: Page, machine: Machine, password: str | None) -> str:
     template = page.site.templates[page.language].get_template("settings/agent_file.html")
     return template.render(machine=machine, password=password, broker=broker_url(page)) + "\n"
 

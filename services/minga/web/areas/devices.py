@@ -6,11 +6,11 @@ from urllib.parse import urlsplit
 
 from fastapi import Response
 
-from minga.accounts.devices import LONGEST_TOPIC, remove_device
-from minga.accounts.machines import Installed
+from minga.fleet.devices import MAX_TOPIC_LENGTH, remove_device
+from minga.fleet.machines import Machine
 from minga.i18n import N_
-from minga.ingest.devices import DeviceEntry, Wanted, connect_device, device_entries
-from minga.ingest.field_map import LONGEST_RULE, MOST_RULES, check_spelling, parse_map
+from minga.ingest.devices.field_map import MAX_RULE_LENGTH, MAX_RULES, check_spelling, parse_map
+from minga.ingest.devices.setup import DeviceEntry, DeviceRequest, connect_device, device_entries
 from minga.ingest.formats import FORMATS
 from minga.web.access import Technician
 from minga.web.areas.connect import ON_THIS_COMPUTER, broker_url, held_password, settings_path
@@ -25,18 +25,18 @@ _OWN_ENDING = re.compile(r"/(#|\+|SENSOR|events/rpc|(status|sensor|relay|emeter)
 
 
 @dataclass(frozen=True)
-class Shown:
+class DeviceView:
     entry: DeviceEntry
     title: str
     prefix: str  # what its topics begin with
     full_topic: str  # Tasmota's form of that
 
 
-def _shown(entry: DeviceEntry) -> Shown:
+def _shown(entry: DeviceEntry) -> DeviceView:
     prefix = _OWN_ENDING.sub("", entry.topic)
     levels = ["%prefix%" if level in ("tele", "+") else level for level in prefix.split("/")]
     full_topic = "/".join(levels if "%prefix%" in levels else [*levels, "%prefix%"])
-    return Shown(entry, FORMATS[entry.format].title, prefix, f"{full_topic}/")
+    return DeviceView(entry, FORMATS[entry.format].title, prefix, f"{full_topic}/")
 
 
 @router.get("")
@@ -65,13 +65,13 @@ def add_device(page: Technician) -> Response:
         machine = page.machine(connection)
     with form.checking():
         kind = form.choice("format", FORMATS)
-        topic = form.text("topic", LONGEST_TOPIC, required=kind == "ttn")
-        rules = form.text("map", MOST_RULES * LONGEST_RULE, required=False).splitlines()
+        topic = form.text("topic", MAX_TOPIC_LENGTH, required=kind == "ttn")
+        rules = form.text("map", MAX_RULES * MAX_RULE_LENGTH, required=False).splitlines()
         with form.about("map"):
             check_spelling(parse_map(rule for rule in rules if rule.strip()))
         with page.write() as connection, form.about("topic"):
             topic = topic or _new_topic(machine, kind, device_entries(connection, machine))
-            wanted = Wanted(kind, topic, rules)
+            wanted = DeviceRequest(kind, topic, rules)
             connect_device(connection, machine, wanted, vetted=False, shared_broker=shared)
         return _back(page, machine, N_("The device is added. Now type its settings into it."))
     return list_devices(page)
@@ -85,11 +85,11 @@ def remove(page: Technician, device_id: int) -> Response:
     return _back(page, machine, N_("The device is removed."))
 
 
-def _new_topic(machine: Installed, kind: str, present: list[DeviceEntry]) -> str:
+def _new_topic(machine: Machine, kind: str, present: list[DeviceEntry]) -> str:
     taken = {entry.topic for entry in present}
     topics = (f"{machine.path}/{kind}{n}{_ENDINGS.get(kind, '')}" for n in range(1, len(taken) + 2))
     return next(topic for topic in topics if topic not in taken)
 
 
-def _back(page: Page, machine: Installed, notice: str) -> Response:
+def _back(page: Page, machine: Machine, notice: str) -> Response:
     return page.redirect(f"{settings_path(machine)}/devices", notice)

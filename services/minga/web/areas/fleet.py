@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from minga.accounts.machines import list_machines
+from minga.fleet.machines import list_machines
 from minga.web.access import Member
 from minga.web.health import healths_of
 from minga.web.routing import page_router

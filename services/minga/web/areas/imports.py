@@ -8,28 +8,28 @@ from urllib.parse import urlencode
 from fastapi import Response
 from starlette.background import BackgroundTask
 
-from minga.accounts.trade import UNITS
 from minga.errors import InputError, UnavailableError
 from minga.http_limits import outages_as_refusals
 from minga.i18n import N_
-from minga.ingest.exports import import_export
-from minga.ingest.files import Imported, import_readings
+from minga.ingest.files.exports import import_export
+from minga.ingest.files.tables import ImportResult, import_readings
 from minga.production import uploads
 from minga.production.batch_import import import_batches
 from minga.production.batch_rows import Defaults
-from minga.production.columns import Loaded
+from minga.production.columns import RowImportResult
 from minga.production.member_import import import_members
-from minga.production.uploads import Kind, Upload
+from minga.production.trade import UNITS
+from minga.production.uploads import Kind, StoredUpload
 from minga.sheets.messages import FileError, in_words, translatable
-from minga.sheets.reading import LARGEST_UPLOAD_BYTES, Choices, as_file
+from minga.sheets.reading import MAX_UPLOAD_BYTES, ReadOptions, as_file
 from minga.web.access import Operator, Uploader
 from minga.web.batch_forms import actor_of, read_machine
 from minga.web.forms import FieldError
 from minga.web.page import Page
 from minga.web.routing import page_router
 from minga.web.trading import render
-from minga_edge.exports import is_export
-from minga_edge.tables import DateOrder, DecimalMark, parse_mapping
+from minga_core.exports import is_export
+from minga_core.tables import DateOrder, DecimalMark, parse_mapping
 
 router = page_router("/production/import")
 
@@ -38,7 +38,7 @@ OPTIONS = ("machine", "day", "unit", "date_order", "decimal", "sheet", "map")
 
 @router.get("")
 def choose(page: Operator) -> Response:
-    return render(page, "production/import.html", most_bytes=LARGEST_UPLOAD_BYTES)
+    return render(page, "production/import.html", most_bytes=MAX_UPLOAD_BYTES)
 
 
 @router.post("")
@@ -94,7 +94,7 @@ def confirm(page: Operator, upload_id: int) -> Response:
     return response
 
 
-def _import(page: Page, upload: Upload) -> None:
+def _import(page: Page, upload: StoredUpload) -> None:
     def note(progress: float | None, outcome: str | None = None) -> None:
         with page.write() as connection:
             uploads.note_progress(connection, upload, progress, page.service.clock(), outcome)
@@ -110,8 +110,8 @@ def _import(page: Page, upload: Upload) -> None:
             note(1, _summary(page, result))
 
 
-def _summary(page: Page, result: Loaded | Imported) -> str:
-    new = result.readings if isinstance(result, Imported) else result.added + result.updated
+def _summary(page: Page, result: RowImportResult | ImportResult) -> str:
+    new = result.readings if isinstance(result, ImportResult) else result.added + result.updated
     counts = {"new": page.figures.number(new), "rows": page.figures.number(result.rows)}
     return page.translator.gettext("Imported: {new} of {rows} rows. Nothing was added twice.", **counts)
 
@@ -120,11 +120,13 @@ def _in_words(page: Page, error: InputError) -> str:
     return in_words(error.cause if isinstance(error, FileError) else error, page.language, hints=False)
 
 
-def _run(page: Page, upload: Upload, preview: bool, advance: Callable[[float], None]) -> Loaded | Imported:
+def _run(
+    page: Page, upload: StoredUpload, preview: bool, advance: Callable[[float], None]
+) -> RowImportResult | ImportResult:
     form, database, language = page.form, page.service.database, page.language
     with form.about("map"), translatable():
         mapping = parse_mapping(line for line in form.text("map", 2000, False).splitlines() if line.strip())
-    choices = Choices(
+    choices = ReadOptions(
         mapping,
         form.choice("date_order", get_args(DateOrder)) if form.has("date_order") else None,
         form.choice("decimal", get_args(DecimalMark)) if form.has("decimal") else None,

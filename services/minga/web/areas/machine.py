@@ -9,10 +9,10 @@ from sqlalchemy import Connection
 from minga.clock import DAY_MS, to_ms
 from minga.design.report import predict
 from minga.errors import InputError
+from minga.fleet.exports import MACHINE_TABLES, ExportRequest, machine_sheet
+from minga.fleet.history import history_of, runs_of
+from minga.fleet.link import agent_troubles, link_status, rejects_of
 from minga.i18n import N_
-from minga.monitoring.history import history_of, runs_of
-from minga.monitoring.link import agent_troubles, link_status, rejects_of
-from minga.monitoring.tables import MACHINE_TABLES, Wanted, machine_sheet
 from minga.store import derived
 from minga.store.chunks import AFTER_ALL, BEFORE_ALL
 from minga.store.rollups import ROLLUP_MS
@@ -20,7 +20,7 @@ from minga.web.access import Operator, Technician
 from minga.web.drawing.axes import time_axis
 from minga.web.drawing.charts import control_chart, control_limits, histogram, signal_chart
 from minga.web.drawing.drive_train import drive_train
-from minga.web.health import Health, health_of
+from minga.web.health import MachineHealth, health_of
 from minga.web.page import Page
 from minga.web.routing import page_router
 from minga.web.signals import Band, describe, live_values
@@ -28,7 +28,7 @@ from minga.web.signals import Band, describe, live_values
 router = page_router("/machines/{coop}/{machine}")
 
 POINTS = 240
-MOST_CHARTS = 16
+MAX_CHARTS = 16
 DOSES_SHOWN = 100
 RUNS_SHOWN = 25
 REJECTS_SHOWN = 20
@@ -43,21 +43,21 @@ RANGES = {
 
 
 @dataclass(frozen=True)
-class Span:
+class ChartRange:
     start_ms: int
     end_ms: int
     preset: str | None = None
 
-    def shifted(self, lengths: int) -> "Span":
+    def shifted(self, lengths: int) -> "ChartRange":
         shift_ms = lengths * (self.end_ms - self.start_ms)
-        return Span(max(self.start_ms + shift_ms, 0), max(self.end_ms + shift_ms, 1))
+        return ChartRange(max(self.start_ms + shift_ms, 0), max(self.end_ms + shift_ms, 1))
 
 
-def _health(page: Page, connection: Connection) -> Health:
+def _health(page: Page, connection: Connection) -> MachineHealth:
     return health_of(connection, page.machine(connection), page.now_ms, page.language)
 
 
-def _tab(page: Page, name: str, health: Health, **values: object) -> Response:
+def _tab(page: Page, name: str, health: MachineHealth, **values: object) -> Response:
     return page.render(
         f"machine/{name}.html", health=health, machine=health.machine, status=health.status, **values
     )
@@ -91,7 +91,7 @@ def _charts(page: Page) -> Response:
     with page.read() as connection:
         health = _health(page, connection)
         span, known = _span(page, health), describe(health, page.translator)
-        shown = [signal for signal in known if signal.id == page.form.raw("signal")] or known[:MOST_CHARTS]
+        shown = [signal for signal in known if signal.id == page.form.raw("signal")] or known[:MAX_CHARTS]
         ids = [signal.id for signal in shown]
         archive = page.service.archive
         history = history_of(connection, health.machine, ids, span.start_ms, span.end_ms, POINTS, archive)
@@ -109,18 +109,18 @@ def _charts(page: Page) -> Response:
     )
 
 
-def _span(page: Page, health: Health) -> Span:
+def _span(page: Page, health: MachineHealth) -> ChartRange:
     """The dates asked for, or else a length of time that ends with the last reading."""
     form = page.form
     if form.has("start") or form.has("end"):
         with form.checking(), form.about("end"):
-            span = Span(to_ms(form.moment("start", page.zone)), to_ms(form.moment("end", page.zone)))
+            span = ChartRange(to_ms(form.moment("start", page.zone)), to_ms(form.moment("end", page.zone)))
             if span.start_ms >= span.end_ms:
                 raise InputError(N_("The end must be after the start."))
             return span
     preset = form.raw("range") if form.raw("range") in RANGES else "1d"
     end_ms = to_ms(health.status.last_seen or health.now) + 1
-    return Span(end_ms - RANGES[preset][1], end_ms, preset)
+    return ChartRange(end_ms - RANGES[preset][1], end_ms, preset)
 
 
 @router.get("/parts")
@@ -175,7 +175,7 @@ def export_table(page: Operator) -> Response:
     ends = (("start", BEFORE_ALL), ("end", AFTER_ALL))
     span = [form.whole(name, most=AFTER_ALL) if form.has(name) else default for name, default in ends]
     with page.turn(), page.read() as connection:
-        wanted = Wanted(page.machine(connection), page.translator, page.now_ms, *span)
+        wanted = ExportRequest(page.machine(connection), page.translator, page.now_ms, *span)
         return page.download(machine_sheet(connection, table, wanted))
 
 

@@ -4,15 +4,15 @@ from datetime import date
 
 from fastapi import Response
 
-from minga.accounts.machines import Installed
-from minga.accounts.trade import trade_of
 from minga.clock import to_ms
+from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.maintenance import work
 from minga.maintenance.log import RELEARN_OFFER
 from minga.maintenance.parts import get_part, part_history
 from minga.maintenance.plan import plan_of
-from minga.maintenance.text import LONGEST_NOTE
+from minga.maintenance.text import MAX_NOTE_LENGTH
+from minga.production.trade import trade_of
 from minga.web.access import Operator, Technician
 from minga.web.health import health_of
 from minga.web.page import Page
@@ -36,7 +36,7 @@ def tick(page: Operator) -> Response:
         machine = page.machine(connection)
         task = page.form.choice("task", [name for name, task in machine.design.tasks.items() if task.daily])
         work.record_work(
-            connection, page.caller, machine, [task], work.Details(key=page.form.key), page.now_ms
+            connection, page.caller, machine, [task], work.WorkDetails(key=page.form.key), page.now_ms
         )
     back = "/maintenance" if page.form.has("fleet") else _home(machine)
     return page.redirect(f"{back}#today-{machine.slug}")
@@ -103,7 +103,7 @@ def begin_used(page: Technician, part: str) -> Response:
     with form.checking():
         with page.write() as connection:
             machine, hours = page.machine(connection), _hours(page, "hours")
-            details = work.Details(form.day("fitted") if form.has("fitted") else None, key=form.key)
+            details = work.WorkDetails(form.day("fitted") if form.has("fitted") else None, key=form.key)
             work.begin_used(connection, page.caller, machine, part, hours, details, page.now_ms)
         return page.redirect(f"{_home(machine)}/parts/{part}", N_("Saved."))
     return used_form(page, part)
@@ -121,11 +121,11 @@ def relearn_form(page: Technician) -> Response:
 def relearn(page: Technician) -> Response:
     with page.write() as connection:
         machine = page.machine(connection)
-        work.relearn(connection, page.caller, machine, work.Details(key=page.form.key), page.now_ms)
+        work.relearn(connection, page.caller, machine, work.WorkDetails(key=page.form.key), page.now_ms)
     return page.redirect(_home(machine), N_("Minga will learn what is normal from the next runs."))
 
 
-def _home(machine: Installed) -> str:
+def _home(machine: Machine) -> str:
     return f"/machines/{machine.path}/maintenance"
 
 
@@ -142,18 +142,18 @@ def _form(page: Page, name: str, part_id: str | None = None) -> Response:
 
 
 def _hours(page: Page, name: str) -> float | None:
-    return page.form.number(name, most=work.MOST_HOURS, unit="h") if page.form.has(name) else None
+    return page.form.number(name, most=work.MAX_HOURS, unit="h") if page.form.has(name) else None
 
 
-def _details(page: Page) -> work.Details:
+def _details(page: Page) -> work.WorkDetails:
     form = page.form
     when: int | date | None = None
     if form.has("when"):
         when = to_ms(form.moment("when", page.zone)) if ":" in form.raw("when") else form.day("when")
-    return work.Details(
+    return work.WorkDetails(
         when,
         form.text("by", required=False),
-        form.text("note", LONGEST_NOTE, required=False),
+        form.text("note", MAX_NOTE_LENGTH, required=False),
         form.decimal("cost") if form.has("cost") else None,
         form.key,
     )

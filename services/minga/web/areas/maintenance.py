@@ -2,15 +2,15 @@
 
 from fastapi import Response
 
-from minga.accounts.machines import list_machines
-from minga.http_limits import MOST_RECORDS, check_records
+from minga.fleet.machines import list_machines
+from minga.http_limits import MAX_RECORDS, check_records
 from minga.i18n import N_
 from minga.maintenance import feeds
-from minga.maintenance.log import Selection, get_work, work_log
+from minga.maintenance.log import WorkFilter, get_work, work_log
 from minga.maintenance.plan import plan_of
 from minga.maintenance.spares import spares_list
 from minga.maintenance.tables import spares_sheet, work_sheet
-from minga.maintenance.text import LONGEST_NOTE
+from minga.maintenance.text import MAX_NOTE_LENGTH
 from minga.maintenance.work import void_work
 from minga.web.access import Operator, Technician
 from minga.web.page import Page
@@ -46,11 +46,11 @@ def history(page: Operator) -> Response:
         chosen = [each for each in machines if each.slug == form.raw("machine")] or machines
         if form.has("format"):
             with page.turn():
-                selection = Selection(checklist=form.has("daily"), limit=MOST_RECORDS + 1)
+                selection = WorkFilter(checklist=form.has("daily"), limit=MAX_RECORDS + 1)
                 everything = work_log(connection, chosen, selection, page.language)
                 check_records(len(everything))
                 return page.download(work_sheet(everything, page.language))
-        selection = Selection(checklist=form.has("daily"), limit=RECORDS_SHOWN + 1, offset=skipped)
+        selection = WorkFilter(checklist=form.has("daily"), limit=RECORDS_SHOWN + 1, offset=skipped)
         entries = work_log(connection, chosen, selection, page.language)
     return page.render(
         "maintenance/history.html",
@@ -71,7 +71,7 @@ def show_work(page: Operator, work_id: int) -> Response:
 @router.post("/work/{work_id}/void")
 def void(page: Technician, work_id: int) -> Response:
     with page.form.checking():
-        reason = page.form.text("reason", LONGEST_NOTE, required=False)
+        reason = page.form.text("reason", MAX_NOTE_LENGTH, required=False)
         with page.write() as connection:
             void_work(connection, page.caller, work_id, reason, page.now_ms)
         return page.redirect(f"/maintenance/work/{work_id}", N_("The record is voided."))
@@ -115,7 +115,7 @@ def revoke_calendar(page: Technician, feed_id: int) -> Response:
     return page.redirect("/maintenance/calendar", N_("That link no longer works."))
 
 
-def _calendar(page: Page, made: feeds.NewFeed | None) -> Response:
+def _calendar(page: Page, made: feeds.NewCalendarFeed | None) -> Response:
     with page.read() as connection:
         links = feeds.list_feeds(connection, page.caller)
     return page.render("maintenance/calendar.html", links=links, made=made)

@@ -7,7 +7,7 @@ from minga.errors import InputError
 from minga.http_limits import check_batches
 from minga.i18n import N_
 from minga.production import members as people
-from minga.production.batches import Selection, list_batches
+from minga.production.batches import BatchFilter, list_batches
 from minga.production.lots import change_lot, get_lot, list_lots, lot_for
 from minga.production.reports import statement_of, trace_of
 from minga.web.access import Admin, Member, Operator, Public
@@ -16,12 +16,12 @@ from minga.web.forms import FieldError
 from minga.web.page import Page
 from minga.web.routing import page_router
 from minga.web.trading import qr_code, render
-from minga_edge.signals import fold
+from minga_core.signals import fold
 
 router = page_router()
 
 MEMBERS, LOTS = "/production/members", "/production/lots"
-MOST_LISTED = 200
+MAX_LISTED = 200
 
 
 def _read_member(page: Page, member_id: int) -> people.Member:
@@ -45,7 +45,7 @@ def members(page: Operator) -> Response:
         everyone = people.list_members(connection, page.coop)
     found = [each for each in everyone if _matches(page, each.label, each.community)]
     return render(
-        page, "production/members.html", found=found[:MOST_LISTED], count=len(found), total=len(everyone)
+        page, "production/members.html", found=found[:MAX_LISTED], count=len(found), total=len(everyone)
     )
 
 
@@ -60,7 +60,7 @@ def add_member(page: Operator) -> Response:
 def statement(page: Member, member_id: int) -> Response:
     with page.turn(), page.read() as connection:
         actor, period = actor_of(page), read_period(page, connection)
-        check_batches(connection, actor, Selection(period, member_id=member_id))
+        check_batches(connection, actor, BatchFilter(period, member_id=member_id))
         found = statement_of(connection, actor, member_id, period, page.language)
     return render(page, "production/statement.html", statement=found, period=found.period)
 
@@ -118,7 +118,7 @@ def lots(page: Member) -> Response:
     return render(
         page,
         "production/lots.html",
-        found=found[:MOST_LISTED],
+        found=found[:MAX_LISTED],
         count=len(found),
         total=len(every),
         members=list(names.values()),
@@ -141,7 +141,7 @@ def label(page: Member, lot_code: str) -> Response:
         actor = actor_of(page)
         lot = get_lot(connection, actor, lot_code)
         member = people.get_member(connection, actor, lot.member_id)
-        found = list_batches(connection, actor, Selection(lot=lot, limit=MOST_LISTED), page.language)
+        found = list_batches(connection, actor, BatchFilter(lot=lot, limit=MAX_LISTED), page.language)
     return render(
         page,
         "production/lot.html",

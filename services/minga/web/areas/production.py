@@ -6,14 +6,14 @@ from datetime import datetime
 from fastapi import Response
 from sqlalchemy import Connection
 
-from minga.accounts.machines import list_machines
 from minga.errors import InputError
+from minga.fleet.machines import list_machines
 from minga.http_limits import FURTHEST_OFFSET, check_batches, check_table
 from minga.i18n import N_
-from minga.production.batches import Logged, Selection, list_batches
-from minga.production.downtime import LONGEST_MINUTES, REASONS, add_stop, list_stops, withdraw_stop
+from minga.production.batches import BatchFilter, BatchWithSources, list_batches
+from minga.production.downtime import MAX_MINUTES, REASONS, add_stop, list_stops, withdraw_stop
 from minga.production.members import list_members
-from minga.production.reports import Report, counted, report_from
+from minga.production.reports import ProductionReport, counted, report_from
 from minga.production.tables import TABLES, table_of
 from minga.web.access import Member, Operator
 from minga.web.batch_forms import actor_of, read_clock, read_machine, read_member, read_period
@@ -28,15 +28,15 @@ LATEST = 12
 A_PAGE = 50
 
 
-def _selection(page: Page, connection: Connection) -> Selection:
+def _selection(page: Page, connection: Connection) -> BatchFilter:
     machine = read_machine(page, connection) if page.form.has("machine") else None
-    return Selection(read_period(page, connection), machine, read_member(page, connection))
+    return BatchFilter(read_period(page, connection), machine, read_member(page, connection))
 
 
 @router.get("")
 def home(page: Member) -> Response:
     with page.read() as connection:
-        latest = list_batches(connection, actor_of(page), Selection(limit=A_PAGE), page.language)
+        latest = list_batches(connection, actor_of(page), BatchFilter(limit=A_PAGE), page.language)
     running = [each for each in latest if each.batch.state == "open"]
     others = [each for each in latest if each.batch.state != "open"][:LATEST]
     return render(page, "production/home.html", running=running, latest=others)
@@ -64,11 +64,11 @@ def batches(page: Member) -> Response:
     )
 
 
-def _report(page: Page) -> tuple[Report, list[Logged]]:
+def _report(page: Page) -> tuple[ProductionReport, list[BatchWithSources]]:
     with page.turn(), page.read() as connection:
         actor, period = actor_of(page), read_period(page, connection)
-        check_batches(connection, actor, Selection(period))
-        logged = counted(list_batches(connection, actor, Selection(period), page.language))
+        check_batches(connection, actor, BatchFilter(period))
+        logged = counted(list_batches(connection, actor, BatchFilter(period), page.language))
         return report_from(connection, actor, period, logged, page.language), logged
 
 
@@ -113,7 +113,7 @@ def record_stop(page: Operator) -> Response:
             read_machine(page, connection),
             datetime.combine(form.day("day"), read_clock(page, "from")),
         )
-        minutes, reason = form.number("minutes", 1, LONGEST_MINUTES, "min"), form.choice("reason", REASONS)
+        minutes, reason = form.number("minutes", 1, MAX_MINUTES, "min"), form.choice("reason", REASONS)
         add_stop(
             connection,
             page.caller,

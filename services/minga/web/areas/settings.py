@@ -7,10 +7,10 @@ from babel import Locale
 from fastapi import Response
 
 from minga.accounts import tokens
-from minga.accounts.cooperatives import save_cooperative
-from minga.accounts.machines import list_machines
+from minga.derivation.recording import rederive
+from minga.fleet.cooperatives import save_cooperative
+from minga.fleet.machines import list_machines
 from minga.i18n import LANGUAGES, N_, Language
-from minga.monitoring.recording import rederive
 from minga.web.access import Admin
 from minga.web.page import Page
 from minga.web.routing import page_router
@@ -31,7 +31,7 @@ ANDEAN_ZONES = {
 
 
 @dataclass(frozen=True)
-class Place:
+class CooperativeFields:
     name: str
     timezone: str
     altitude_m: int
@@ -50,9 +50,9 @@ def zones(page: Page) -> list[tuple[str, str]]:
     ]
 
 
-def read_place(page: Page) -> Place:
+def read_place(page: Page) -> CooperativeFields:
     form = page.form
-    return Place(
+    return CooperativeFields(
         form.text("name"),
         form.choice("timezone", (zone for zone, _ in zones(page))),
         form.whole("altitude_m", -500, 6000, "m"),

@@ -5,11 +5,11 @@ from pathlib import PureWindowsPath
 
 from fastapi import Response
 
-from minga.accounts import machines
+from minga.derivation.recording import rederive
 from minga.design.loader import LARGEST_FILE_BYTES, ModelSource, builtin_models, load, text_of
 from minga.errors import ConflictError, InputError
+from minga.fleet import machines
 from minga.i18n import N_
-from minga.monitoring.recording import rederive
 from minga.web.access import Technician
 from minga.web.areas.connect import to_connect_page
 from minga.web.forms import Form

@@ -5,11 +5,11 @@ from typing import get_args
 
 from fastapi import Response
 
-from minga.accounts.machines import list_machines
+from minga.fleet.machines import list_machines
 from minga.i18n import LANGUAGES, N_
 from minga.notifications import recipients, views
-from minga.notifications.delivery import LONGEST_URL, Destination, check_destination
-from minga.notifications.recipients import LONGEST_ESCALATION_MIN, Preferences, Threshold
+from minga.notifications.delivery import MAX_URL_LENGTH, Destination, check_destination
+from minga.notifications.recipients import MAX_ESCALATION_MIN, Preferences, Threshold
 from minga.web.access import Admin
 from minga.web.page import Page
 from minga.web.routing import page_router
@@ -82,7 +82,7 @@ def remove_recipient(page: Admin, recipient_id: int) -> Response:
 
 def _destination(page: Page) -> Destination:
     with page.form.about("url"):
-        return check_destination(page.form.text("url", LONGEST_URL), trusted=False)
+        return check_destination(page.form.text("url", MAX_URL_LENGTH), trusted=False)
 
 
 def _preferences(page: Page) -> Preferences:
@@ -92,7 +92,7 @@ def _preferences(page: Page) -> Preferences:
         language=form.choice("language", LANGUAGES),
         severity=form.choice("severity", get_args(Threshold)),
         machines=tuple(form.values.get("machines", ())),
-        escalate_after_min=form.whole("escalate", 0, LONGEST_ESCALATION_MIN, "min")
+        escalate_after_min=form.whole("escalate", 0, MAX_ESCALATION_MIN, "min")
         if form.has("escalate")
         else None,
         digest=form.has("digest"),

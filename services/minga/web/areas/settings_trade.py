@@ -3,9 +3,9 @@
 from babel.dates import get_month_names
 from fastapi import Response
 
-from minga.accounts.machines import list_machines
-from minga.accounts.trade import UNITS, Fee, Trade, Weights, save_trade, set_fee
+from minga.fleet.machines import list_machines
 from minga.i18n import N_
+from minga.production.trade import UNITS, Fee, Trade, WeightUnits, save_trade, set_fee
 from minga.web.access import Admin
 from minga.web.routing import page_router
 from minga.web.trading import PER, render
@@ -24,7 +24,7 @@ def change(page: Admin) -> Response:
     form = page.form
     with form.checking(), page.write() as connection:
         sizes = form.decimal("quintal_kg", 20, 150, "kg"), form.decimal("arroba_kg", 5, 30, "kg")
-        weights, month = Weights(form.choice("unit", UNITS), *sizes), form.whole("season_month", 1, 12)
+        weights, month = WeightUnits(form.choice("unit", UNITS), *sizes), form.whole("season_month", 1, 12)
         with form.about("currency"):
             save_trade(
                 connection, page.coop, Trade(form.text("currency"), weights, month, form.has("public_trace"))

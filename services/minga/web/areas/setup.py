@@ -6,8 +6,8 @@ from fastapi import Response
 from sqlalchemy import Connection
 
 from minga.accounts import claim, passwords, users
-from minga.accounts.cooperatives import add_cooperative, list_cooperatives
 from minga.errors import ForbiddenError, InputError
+from minga.fleet.cooperatives import add_cooperative, list_cooperatives
 from minga.i18n import N_
 from minga.service import Service
 from minga.web.access import Public, SignedIn

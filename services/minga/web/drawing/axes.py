@@ -9,7 +9,7 @@ from babel.dates import format_datetime
 from minga.clock import moment, to_ms
 from minga.web.figures import Figures
 
-MOST_TIME_TICKS = 5
+MAX_TIME_TICKS = 5
 _MINUTES = (1 / 60, 5 / 60, 1 / 4, 1 / 2, 1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 _DAYS = (1, 2, 4, 7, 14)
 _MONTHS = (1, 2, 3, 6, 12, 24, 60, 120, 600)
@@ -22,7 +22,7 @@ class Tick:
 
 
 @dataclass(frozen=True)
-class Scale:
+class Axis:
     """From the value at 0 % to the value at 100 %."""
 
     first: float
@@ -37,7 +37,7 @@ def round_step(span: float, most_steps: int) -> float:
     return next(power * factor for factor in (1, 2, 5, 10, 20) if span / (power * factor) <= most_steps)
 
 
-def value_axis(low: float, high: float, figures: Figures) -> tuple[Scale, list[Tick]]:
+def value_axis(low: float, high: float, figures: Figures) -> tuple[Axis, list[Tick]]:
     """A vertical scale that covers both values and ends on round ones."""
     low, high = (min(max(value, -1e15), 1e15) for value in (low, high))
     if high - low < 1e-6 * max(abs(high), 1):
@@ -47,7 +47,7 @@ def value_axis(low: float, high: float, figures: Figures) -> tuple[Scale, list[T
         low = 0
     step = round_step(high - low, 5)
     first, last = math.floor(low / step), math.ceil(high / step)
-    scale = Scale(last * step, first * step)
+    scale = Axis(last * step, first * step)
     size, suffix = next(
         ((size, suffix) for size, suffix in ((1e6, "M"), (1e3, "k")) if step >= size and high >= 10 * size),
         (1, ""),
@@ -59,20 +59,20 @@ def value_axis(low: float, high: float, figures: Figures) -> tuple[Scale, list[T
     ]
 
 
-def time_axis(start_ms: int, end_ms: int, zone: tzinfo, language: str) -> tuple[Scale, list[Tick]]:
+def time_axis(start_ms: int, end_ms: int, zone: tzinfo, language: str) -> tuple[Axis, list[Tick]]:
     """Ticks fall on the cooperative's own hours, days and months."""
-    scale = Scale(start_ms, end_ms)
-    least = timedelta(milliseconds=end_ms - start_ms) / MOST_TIME_TICKS
+    scale = Axis(start_ms, end_ms)
+    least = timedelta(milliseconds=end_ms - start_ms) / MAX_TIME_TICKS
     midnight = moment(start_ms).astimezone(zone).replace(hour=0, minute=0, second=0, microsecond=0)
     steps = [*(timedelta(minutes=m) for m in _MINUTES), *(timedelta(days=d) for d in _DAYS)]
     times: list[datetime]
     if step := next((step for step in steps if step >= least), None):
         first = (moment(start_ms).astimezone(zone) - midnight) // step
-        times = [midnight + step * (first + n) for n in range(MOST_TIME_TICKS + 2)]
+        times = [midnight + step * (first + n) for n in range(MAX_TIME_TICKS + 2)]
         pattern = "HH:mm:ss" if step < timedelta(minutes=1) else "HH:mm"
     else:
         months = next((months for months in _MONTHS if months * 30.5 >= least.days), _MONTHS[-1])
-        counts = ((midnight.year * 12 + midnight.month - 1) // months + n for n in range(MOST_TIME_TICKS + 2))
+        counts = ((midnight.year * 12 + midnight.month - 1) // months + n for n in range(MAX_TIME_TICKS + 2))
         times = [midnight.replace(n * months // 12, n * months % 12 + 1, 1) for n in counts]
         pattern = "MMM yy" if months < 12 else "y"
 

@@ -9,12 +9,12 @@ from itertools import pairwise
 
 from minga.design.dosing import ROUNDING_G
 from minga.store.series import Series
-from minga.web.drawing.axes import Scale, Tick, round_step, value_axis
+from minga.web.drawing.axes import Axis, Tick, round_step, value_axis
 from minga.web.figures import Figures
 from minga.web.signals import Band
 
 D2 = 1.128  # the mean range of two normal values, in standard deviations
-MOST_BINS = 24
+MAX_BINS = 24
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Box:
 
 
 @dataclass(frozen=True)
-class Mark:
+class ChartMark:
     x: float
     y: float
     outside: bool
@@ -43,12 +43,12 @@ class Chart:
     lone: str = ""  # readings with no neighbour
     spread: str = ""
     guides: Sequence[float] = ()
-    marks: Sequence[Mark] = ()
+    marks: Sequence[ChartMark] = ()
     bars: Sequence[Box] = ()
 
 
 def signal_chart(
-    series: Series, band: Band | None, time: tuple[Scale, list[Tick]], gap_ms: int, figures: Figures
+    series: Series, band: Band | None, time: tuple[Axis, list[Tick]], gap_ms: int, figures: Figures
 ) -> Chart:
     """The line breaks where readings are missing for over `gap_ms`."""
     anchors = [*series.mean, *((band.low, band.high) if band else ())]
@@ -85,9 +85,9 @@ def control_chart(grams: Sequence[float], band: Band, figures: Figures) -> Chart
     limits = control_limits(grams) or ()
     shown = (*grams, *limits, band.low, band.high)
     y, y_ticks = value_axis(min(shown), max(shown), figures)
-    x = Scale(0, len(grams) + 1)
+    x = Axis(0, len(grams) + 1)
     marks = [
-        Mark(x.percent(n), y.percent(dose), not band.low - ROUNDING_G <= dose <= band.high + ROUNDING_G)
+        ChartMark(x.percent(n), y.percent(dose), not band.low - ROUNDING_G <= dose <= band.high + ROUNDING_G)
         for n, dose in enumerate(grams, 1)
     ]
     step = max(round(round_step(len(grams), 5)), 1)
@@ -103,9 +103,9 @@ def control_chart(grams: Sequence[float], band: Band, figures: Figures) -> Chart
 
 def histogram(grams: Sequence[float], band: Band, figures: Figures) -> Chart:
     low, high = min(*grams, band.low), max(*grams, band.high)
-    width = round_step(high - low, MOST_BINS)
+    width = round_step(high - low, MAX_BINS)
     counts = Counter(math.floor(dose / width) for dose in grams)
-    x = Scale((math.floor(low / width) - 1) * width, (math.floor(high / width) + 2) * width)
+    x = Axis((math.floor(low / width) - 1) * width, (math.floor(high / width) + 2) * width)
     y, y_ticks = value_axis(0, max(*counts.values(), 5), figures)
     step = round_step(x.last - x.first, 6)
     ticks = range(math.ceil(x.first / step), math.floor(x.last / step) + 1)
@@ -121,7 +121,7 @@ def histogram(grams: Sequence[float], band: Band, figures: Figures) -> Chart:
     )
 
 
-def _across(y: Scale, band: Band) -> Box:
+def _across(y: Axis, band: Band) -> Box:
     return Box(0, y.percent(band.high), 100, round(y.percent(band.low) - y.percent(band.high), 1))
 
 

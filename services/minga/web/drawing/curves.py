@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from minga.design.records import Amount
-from minga.production.batches import Logged
-from minga.web.drawing.axes import Scale, Tick, round_step, value_axis
-from minga.web.drawing.charts import Chart, Mark
+from minga.production.batches import BatchWithSources
+from minga.web.drawing.axes import Axis, Tick, round_step, value_axis
+from minga.web.drawing.charts import Chart, ChartMark
 from minga.web.figures import Figures
 
-MOST_POINTS = 150
+MAX_POINTS = 150
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Curve:
     chart: Chart
 
 
-def curves_of(logged: Sequence[Logged], figures: Figures) -> list[Curve]:
+def curves_of(logged: Sequence[BatchWithSources], figures: Figures) -> list[Curve]:
     """For batches of one machine: percent against minutes. A batch with doubts is marked."""
     curves = []
     for name, amount in logged[0].work.records.amounts.items() if logged else ():
@@ -31,7 +31,7 @@ def curves_of(logged: Sequence[Logged], figures: Figures) -> list[Curve]:
             and (share := each.work.share(name)) is not None
         ]
         if points:
-            curves.append(Curve(amount, _chart(amount, points[:MOST_POINTS], figures)))
+            curves.append(Curve(amount, _chart(amount, points[:MAX_POINTS], figures)))
     return curves
 
 
@@ -39,12 +39,12 @@ def _chart(amount: Amount, points: list[tuple[float, float, bool]], figures: Fig
     line = [(seconds / 60, 100 * share) for seconds, share in amount.curve]
     minutes = [point[0] for point in (*line, *points)]
     step = round_step(max(minutes) - min(minutes), 6)
-    x = Scale(min(minutes) - step / 2, max(minutes) + step / 2)
+    x = Axis(min(minutes) - step / 2, max(minutes) + step / 2)
     y, y_ticks = value_axis(0, max(point[1] for point in (*line, *points)), figures)
     ticks = range(math.ceil(x.first / step), math.floor(x.last / step) + 1)
     return Chart(
         [Tick(x.percent(n * step), figures.number(n * step)) for n in ticks],
         y_ticks,
         line="M" + " ".join(f"{x.percent(at):g},{y.percent(share):g}" for at, share in line),
-        marks=[Mark(x.percent(at), y.percent(share), doubtful) for at, share, doubtful in points],
+        marks=[ChartMark(x.percent(at), y.percent(share), doubtful) for at, share, doubtful in points],
     )

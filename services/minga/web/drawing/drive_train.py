@@ -5,12 +5,12 @@ import textwrap
 from dataclasses import dataclass
 from itertools import count
 
-from minga.design.machine import MOTOR, Belt, Machine
+from minga.design.machine import MOTOR, Belt, Design
 from minga.i18n import Language
 
 ROW, COLUMN, MARGIN, BEARING = 112, 62, 36, 42
-LEAST_WIDTH, LEAST_BODY, LETTER = 300, 160, 8.6
-LARGEST_RADIUS, SMALLEST_RADIUS = 29, 8
+MIN_WIDTH, MIN_BODY, LETTER = 300, 160, 8.6
+MAX_RADIUS, SMALLEST_RADIUS = 29, 8
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Marker:
 
 
 @dataclass(frozen=True)
-class Row:
+class ShaftRow:
     name: str
     rpm: float | None
     x: float
@@ -35,7 +35,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Link:
+class DriveLink:
     """Two pulleys and their belt, or without a marker a coupling."""
 
     x: float
@@ -68,8 +68,8 @@ class DriveTrain:
     height: float
     body_x: float
     motor: Marker
-    rows: list[Row]
-    links: list[Link]
+    rows: list[ShaftRow]
+    links: list[DriveLink]
 
     @property
     def markers(self) -> list[Marker]:
@@ -78,7 +78,7 @@ class DriveTrain:
         return sorted((self.motor, *belts, *bearings), key=lambda marker: marker.number)
 
 
-def drive_train(design: Machine, language: Language) -> DriveTrain:
+def drive_train(design: Design, language: Language) -> DriveTrain:
     belts = {belt.driven: (part, belt) for part, belt in design.belts.items()}
     drivers = {shaft: it.coupled_to or belts[shaft][1].driver for shaft, it in design.shafts.items()}
     order = _downstream(MOTOR, drivers)
@@ -87,7 +87,7 @@ def drive_train(design: Machine, language: Language) -> DriveTrain:
     body_x = MARGIN + COLUMN * max(len(drivers), 1) - 20
     held = {shaft: [part for part, it in design.bearings.items() if it.shaft == shaft] for shaft in order}
     most = max(len(parts) + 2 * (shaft == MOTOR) for shaft, parts in held.items())
-    width = max(LEAST_WIDTH, body_x + max(LEAST_BODY, BEARING * most + 10))
+    width = max(MIN_WIDTH, body_x + max(MIN_BODY, BEARING * most + 10))
 
     numbers = count(1)
     motor = Marker(next(numbers), MOTOR, design.motor.name.of(language), body_x + 38, y[MOTOR])
@@ -96,9 +96,11 @@ def drive_train(design: Machine, language: Language) -> DriveTrain:
         if shaft in belts:
             part, belt = belts[shaft]
             marker = Marker(next(numbers), part, belt.name.of(language), x[shaft], y[shaft] - ROW / 2)
-            links.append(Link(x[shaft], y[drivers[shaft]], y[shaft], *_radii(design, belt), marker))
+            links.append(DriveLink(x[shaft], y[drivers[shaft]], y[shaft], *_radii(design, belt), marker))
         elif shaft != MOTOR:
-            links.append(Link(x[shaft], y[drivers[shaft]], y[shaft], SMALLEST_RADIUS, SMALLEST_RADIUS, None))
+            links.append(
+                DriveLink(x[shaft], y[drivers[shaft]], y[shaft], SMALLEST_RADIUS, SMALLEST_RADIUS, None)
+            )
         first_x = body_x + 20 + 2 * BEARING * (shaft == MOTOR)
         bearings = [
             Marker(
@@ -110,7 +112,7 @@ def drive_train(design: Machine, language: Language) -> DriveTrain:
         letters = int((width - body_x) / LETTER)
         left = min((x[each] for each in x if shaft in (each, drivers[each])), default=MARGIN)
         short = textwrap.wrap(name, letters, max_lines=1, placeholder="…") or [shaft]
-        rows.append(Row(short[0], design.running_rpm(shaft), left, y[shaft], shaft == MOTOR, bearings))
+        rows.append(ShaftRow(short[0], design.running_rpm(shaft), left, y[shaft], shaft == MOTOR, bearings))
     return DriveTrain(width, y[order[-1]] + 48, body_x, motor, rows, links)
 
 
@@ -119,10 +121,10 @@ def _downstream(shaft: str, drivers: dict[str, str]) -> list[str]:
     return [shaft, *(further for each in driven for further in _downstream(each, drivers))]
 
 
-def _radii(design: Machine, belt: Belt) -> tuple[float, float]:
+def _radii(design: Design, belt: Belt) -> tuple[float, float]:
     largest = max(max(each.driver_pulley_m, each.driven_pulley_m) for each in design.belts.values())
     driver, driven = (
-        round(max(LARGEST_RADIUS * pulley / largest, SMALLEST_RADIUS), 1)
+        round(max(MAX_RADIUS * pulley / largest, SMALLEST_RADIUS), 1)
         for pulley in (belt.driver_pulley_m, belt.driven_pulley_m)
     )
     return driver, driven

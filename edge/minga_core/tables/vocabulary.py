@@ -1,0 +1,174 @@
+"""What a column's heading means: the time, or a signal in some unit."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from minga_core.signals import KNOWN, base_signal, fold, signal_name
+from minga_core.tables.rows import Hint, TableError
+
+TIME = "time"
+
+
+class Unit(NamedTuple):
+    """A value times `scale`, plus `shift`, is in its signal's own unit."""
+
+    scale: float = 1.0
+    shift: float = 0.0
+
+
+class _Quantity(NamedTuple):
+    names: str
+    units: Mapping[str, Unit]  # by their spellings
+
+
+_POUND_KG = 0.45359237
+_MASS_KG = {
+    "kg kgs kilo kilos kilogramos kilograms": 1.0,
+    "g gr grs gramos grams": 1e-3,
+    "mg": 1e-6,
+    "lb lbs libra libras pounds": _POUND_KG,
+    "oz onzas": _POUND_KG / 16,
+}
+_IN_KG = {names: Unit(kg) for names, kg in _MASS_KG.items()}
+_IN_G = {names: Unit(kg * 1000) for names, kg in _MASS_KG.items()}
+
+# Names and units are written as `_squash` leaves them.
+_QUANTITIES = {
+    "current_a": _Quantity(
+        "current corriente intensidad amperaje amps amperios",
+        {"a amp amps amperios amperes arms": Unit(), "ma": Unit(1e-3), "ka": Unit(1e3)},
+    ),
+    "voltage_v": _Quantity(
+        "voltage voltaje tension volts voltios",
+        {"v volt volts voltios vac vca vrms": Unit(), "mv": Unit(1e-3), "kv": Unit(1e3)},
+    ),
+    "power_w": _Quantity(
+        "power activepower potencia potenciaactiva watts vatios",
+        {"w watt watts vatios": Unit(), "kw": Unit(1e3), "hp": Unit(745.69987), "cv": Unit(735.49875)},
+    ),
+    "rpm": _Quantity("speed velocidad", {"rpm 1min min1 rmin revmin": Unit(), "rps revs": Unit(60)}),
+    "weight_kg": _Quantity("weight mass peso masa", _IN_KG),
+    "dose_g": _Quantity("dose dosis", _IN_G),
+    "dose_target_g": _Quantity("dosetarget targetdose dosisobjetivo", _IN_G),
+    "cycles": _Quantity("ciclos", {"count n": Unit()}),
+    "energy_wh": _Quantity("energy energia", {"wh": Unit(), "kwh": Unit(1e3), "j": Unit(1 / 3600)}),
+    "temperature_c": _Quantity(
+        "temperature temperatura temp",
+        {"c oc degc celsius": Unit(), "f of degf fahrenheit": Unit(5 / 9, -160 / 9), "k": Unit(1, -273.15)},
+    ),
+    "vibration_g": _Quantity(
+        "vibration vibracion", {"g": Unit(), "mg": Unit(1e-3), "ms2": Unit(1 / 9.80665)}
+    ),
+}
+# Units with no fixed relation to any signal's. A quintal and an arroba differ from place to place.
+_UNCONVERTIBLE = (
+    "qq",
+    "quintal",
+    "quintales",
+    "arroba",
+    "arrobas",
+    "ms",
+    "mms",
+    "kmh",
+    "hz",
+    "va",
+    "kva",
+    "%",
+)
+
+_TIME_NAME = re.compile(
+    r"(timestamp|datetime|dateandtime|fechay?hora|marcatemporal|marcadetiempo|unixtime|epoch|time|ts"
+    r"|date|fecha|dia|hora|tiempo)(local|utc|gmt)?(s|ms|us|ns)?"
+)
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+
+
+def parse_mapping(pairs: Iterable[str]) -> dict[str, str]:
+    """The mapping that --map COLUMN=SIGNAL options give."""
+    mapping: dict[str, str] = {}
+    for pair in pairs:
+        column, _, signal = (part.strip() for part in pair.rpartition("="))
+        if not column or not signal:
+            raise TableError(
+                "{pair} must be COLUMN=SIGNAL, such as Corriente=current_a or 1=time",
+                pair="--map " + repr(pair),
+            )
+        if mapping.setdefault(column, signal) != signal:
+            raise TableError("--map gives column {column} twice", column=repr(column))
+    return mapping
+
+
+def without_unit(heading: str) -> str:
+    return _BRACKETS.sub("", heading).strip()
+
+
+def is_time_name(heading: str) -> bool:
+    return _TIME_NAME.fullmatch(_squash(without_unit(heading))) is not None
+
+
+def says_utc(heading: str) -> bool:
+    return _squash(heading).endswith(("utc", "gmt"))
+
+
+def is_unit(text: str) -> bool:
+    return _squash(text) in _UNCONVERTIBLE or any(unit_of(signal, text) for signal in _QUANTITIES)
+
+
+def unit_of(signal: str, text: str) -> Unit | None:
+    """The unit that the text spells, if the signal can be measured in it."""
+    quantity = _QUANTITIES.get(base_signal(signal))
+    units = quantity.units.items() if quantity else ()
+    spelling = _squash(text)
+    return next((unit for spellings, unit in units if spelling in spellings.split()), None)
+
+
+def recognise(heading: str) -> tuple[str, Unit] | None:
+    """The known signal that a heading names, as in "current_a.l2", "Peso (lb)" or "power_kw"."""
+    name = signal_name(without_unit(heading)) or ""
+    if base_signal(name) in KNOWN:
+        bracket = _BRACKETS.search(heading)
+        unit = unit_of(name, bracket[1]) if bracket else Unit()
+        return (name, unit) if unit else None
+    key = _squash(heading)
+    for signal, quantity in _QUANTITIES.items():
+        for alias in (signal.replace("_", ""), *quantity.names.split()):
+            if key.startswith(alias):
+                rest = key.removeprefix(alias)
+                if unit := unit_of(signal, re.sub("^[ei]n", "", rest)) if rest else Unit():
+                    return signal, unit
+    return None
+
+
+def mapped_unit(heading: str, signal: str) -> Unit:
+    """The unit of a column that the user has mapped to a signal."""
+    if base_signal(signal) not in KNOWN:
+        return Unit()
+    if bracket := _BRACKETS.search(heading):
+        unit = unit_of(signal, bracket[1])
+        if unit is None and is_unit(bracket[1]):
+            raise TableError(
+                "column {column} is in {unit}, which cannot be converted to {signal}; "
+                "give it another name{hint}",
+                column=repr(heading),
+                unit=repr(bracket[1]),
+                signal=signal,
+                hint=Hint(" with --map"),
+            )
+        return unit or Unit()
+    # A single letter at the end, as in "Sensor F", is more often a label than a unit.
+    last = re.split(r"[\s_/]", heading)[-1]
+    known = recognise(heading)
+    if known and base_signal(known[0]) == base_signal(signal):
+        return known[1]
+    return (unit_of(signal, last) if len(last) > 1 else None) or Unit()
+
+
+def own_name(heading: str) -> str | None:
+    """The name under which a column that is no known signal is kept."""
+    slug = re.sub(r"[^a-z0-9]+", "_", fold(heading)).strip("_")[:60]
+    return signal_name(heading) or signal_name(slug) or (signal_name(f"col_{slug}") if slug else None)
+
+
+def _squash(text: str) -> str:
+    return "".join(char for char in fold(text) if char.isalnum() or char == "%")

@@ -1,0 +1,146 @@
+"""What people do about an alert. Each action checks the caller's role and goes into the alert's history."""
+
+from dataclasses import replace
+
+from sqlalchemy import Connection
+
+from minga.accounts.tokens import Caller
+from minga.alerts.events import AlertEvent, EventKind, events_of
+from minga.alerts.records import SILENT, Alert, change_alert
+from minga.alerts.views import get_alert
+from minga.analysis.findings import key_of
+from minga.analysis.marks import Mark
+from minga.clock import DAY_MS
+from minga.derivation.recording import add_mark
+from minga.errors import ConflictError, InputError
+from minga.fleet.machines import Machine
+from minga.i18n import N_
+from minga.store import derived
+
+MAX_NOTE_LENGTH = 2000
+MAX_NAME_LENGTH = 120
+MAX_SNOOZE_DAYS = 366
+
+#: Rules whose alerts end only when the work is recorded, and what to tell someone who tries to close one.
+ENDED_BY_WORK = {
+    "part-life": N_("This alert ends when you record the part's replacement under maintenance."),
+    "service-due": N_("This alert ends when you record the task as done under maintenance."),
+}
+
+
+def acknowledge(connection: Connection, caller: Caller, alert_id: int, note: str, now_ms: int) -> None:
+    """Someone knows, so it does not escalate. Doing it again adds a note."""
+    caller.require("operator")
+    alert, _ = get_alert(connection, caller.coop, alert_id)
+    event = _event("acknowledged", caller, note, now_ms)
+    if alert.acknowledged_ms is None:
+        change_alert(connection, alert, event, acknowledged_ms=now_ms, acknowledged_by=event.actor)
+    elif not _just_done(connection, alert, event):
+        change_alert(connection, alert, event)
+
+
+def assign(
+    connection: Connection, caller: Caller, alert_id: int, person: str | None, note: str, now_ms: int
+) -> None:
+    """To a person by name, or to nobody."""
+    caller.require("technician")
+    alert, _ = _open_alert(connection, caller, alert_id)
+    person = clean_name(person or "") or None
+    event = replace(_event("assigned", caller, note, now_ms), person=person)
+    if person != alert.assignee or not _just_done(connection, alert, event):
+        change_alert(connection, alert, event, assignee=person)
+
+
+def snooze(
+    connection: Connection, caller: Caller, alert_id: int, until_ms: int | None, note: str, now_ms: int
+) -> None:
+    """Keep it quiet until a time. None ends a snooze now."""
+    caller.require("technician")
+    alert, _ = _open_alert(connection, caller, alert_id)
+    if until_ms is None:
+        if alert.snoozed_until_ms is not None:
+            change_alert(
+                connection, alert, _event("snooze-ended", caller, note, now_ms), snoozed_until_ms=None
+            )
+        return
+    if not now_ms < until_ms <= now_ms + MAX_SNOOZE_DAYS * DAY_MS:
+        raise InputError(N_("A snooze must end in the future, and within a year."))
+    event = replace(_event("snoozed", caller, note, now_ms), until_ms=until_ms)
+    if until_ms != alert.snoozed_until_ms or not _just_done(connection, alert, event):
+        change_alert(connection, alert, event, snoozed_until_ms=until_ms)
+
+
+def resolve(connection: Connection, caller: Caller, alert_id: int, note: str, now_ms: int) -> None:
+    """The fault was put right. If the readings go on showing it, it is raised again as a new alert."""
+    caller.require("operator")
+    alert, machine = _open_alert(connection, caller, alert_id)
+    _refuse_if_ended_by_work(alert)
+    event = _event("resolved", caller, note, now_ms)
+    change_alert(connection, alert, event, closed_by=event.actor, snoozed_until_ms=None)
+    # A device's clock may run ahead of ours, and the mark must follow every reading that the person saw.
+    last_ms = derived.load_progress(connection, machine.id).state.last_ms
+    at_ms = max(now_ms, alert.opened_ms, last_ms or 0)
+    if alert.rule == SILENT:
+        change_alert(connection, alert, None, resolved_ms=at_ms)
+    else:
+        add_mark(connection, machine, Mark(at_ms, "resolve", key_of(alert.rule, alert.part, alert.subject)))
+
+
+def mark_false_alarm(connection: Connection, caller: Caller, alert_id: int, note: str, now_ms: int) -> None:
+    """Nothing was wrong. Analysis is not told, so the episode goes on unseen and is not raised again."""
+    caller.require("technician")
+    alert, _ = get_alert(connection, caller.coop, alert_id)
+    _refuse_if_ended_by_work(alert)
+    event = _event("false-alarm", caller, note, now_ms)
+    if not (alert.false_alarm and alert.closed_by):
+        at_ms = alert.dismissed_ms or max(now_ms, alert.opened_ms)
+        change_alert(
+            connection, alert, event, dismissed_ms=at_ms, closed_by=event.actor, snoozed_until_ms=None
+        )
+
+
+def reopen(connection: Connection, caller: Caller, alert_id: int, note: str, now_ms: int) -> None:
+    """Take back a verdict of false alarm. The alert is open again if the readings still show its fault."""
+    caller.require("technician")
+    alert, _ = get_alert(connection, caller.coop, alert_id)
+    if not alert.false_alarm:
+        raise ConflictError(N_("Only an alert that is marked as a false alarm can be reopened."))
+    resolver = next((e.actor for e in events_of(connection, alert.id) if e.kind == "resolved"), None)
+    event = _event("reopened", caller, note, now_ms)
+    change_alert(connection, alert, event, dismissed_ms=None, closed_by=resolver)
+
+
+def clean_name(typed: str) -> str:
+    name = " ".join(_storable(typed).split())
+    if len(name) > MAX_NAME_LENGTH:
+        raise InputError(N_("A name can have at most {most} characters."), most=MAX_NAME_LENGTH)
+    return name
+
+
+def _storable(text: str) -> str:
+    return text.encode(errors="replace").decode().replace("\0", "")
+
+
+def _event(kind: EventKind, caller: Caller, note: str, now_ms: int) -> AlertEvent:
+    note = _storable(note).strip()
+    if len(note) > MAX_NOTE_LENGTH:
+        raise InputError(N_("A note can have at most {most} characters."), most=MAX_NOTE_LENGTH)
+    return AlertEvent(kind, now_ms, " ".join(_storable(caller.name).split()) or caller.role, note or None)
+
+
+def _just_done(connection: Connection, alert: Alert, event: AlertEvent) -> bool:
+    """A poor connection sends the same request twice."""
+    by_people = [each for each in events_of(connection, alert.id) if each.actor]
+    return bool(by_people) and replace(by_people[-1], at_ms=event.at_ms) == event
+
+
+def _open_alert(connection: Connection, caller: Caller, alert_id: int) -> tuple[Alert, Machine]:
+    alert, machine = get_alert(connection, caller.coop, alert_id)
+    if alert.state != "open":
+        raise ConflictError(N_("This alert is already resolved."))
+    return alert, machine
+
+
+def _refuse_if_ended_by_work(alert: Alert) -> None:
+    if alert.rule in ENDED_BY_WORK:
+        raise ConflictError(ENDED_BY_WORK[alert.rule])

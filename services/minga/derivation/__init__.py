@@ -1,0 +1,1 @@
+"""Running analysis over stored readings, and saving what it derives."""

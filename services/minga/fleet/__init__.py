@@ -1,0 +1,1 @@
+"""Cooperatives, their machines and devices, and how each machine is doing."""

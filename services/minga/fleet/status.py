@@ -1,0 +1,125 @@
+"""A machine's status: what `minga status --json` prints and the API returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from sqlalchemy import Connection
+
+from minga.alerts.records import Alert, list_alerts
+from minga.alerts.views import AlertStatus, alert_status
+from minga.analysis.doses import DoseSummary, summarise_doses
+from minga.analysis.drive import LoadSource, load_source
+from minga.analysis.state import State
+from minga.analysis.totals import energy_wh
+from minga.clock import HOUR_MS, maybe_moment, moment
+from minga.fleet.coverage import RuleCoverage, rule_coverage
+from minga.fleet.machines import Machine
+from minga.fleet.parts import (
+    PartStatus,
+    most_worn,
+    part_status,
+    recent_hours_a_day,
+    recent_use,
+    senses_running,
+)
+from minga.fleet.verdicts import GoalVerdict, verdicts_of
+from minga.i18n import Language
+from minga.store import derived
+
+RESOLVED_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class LatestValue:
+    time: datetime
+    value: float
+
+
+@dataclass(frozen=True)
+class MachineStatus:
+    """It follows from the readings alone, apart from `rejected`, due dates and silence. Unknown is null."""
+
+    machine: str
+    model: str
+    readings: int
+    rejected: int
+    first_seen: datetime | None
+    last_seen: datetime | None
+    running: bool | None  # at the last reading
+    run_hours: float | None
+    starts: int | None
+    energy_kwh: float | None
+    cycles: int | None
+    load_from: LoadSource
+    signals: dict[str, LatestValue]
+    parts: list[PartStatus]
+    doses: DoseSummary | None
+    alerts: list[AlertStatus]
+    verdicts: list[GoalVerdict]
+    not_watched: list[RuleCoverage]
+
+
+def status_of(
+    connection: Connection, machine: Machine, now_ms: int, language: Language | None = None
+) -> MachineStatus:
+    language = language or machine.coop.language
+    state = derived.load_progress(connection, machine.id).state
+    hours_a_day = recent_hours_a_day(connection, machine.id, state, now_ms)
+    alerts = list_alerts(connection, [machine.id], "open")
+    alerts += list_alerts(connection, [machine.id], "resolved", RESOLVED_SHOWN)
+    doses = summarise_doses(machine.design.doser, state.dosing)
+    return replace(
+        _brief(machine, state, alerts, language),
+        parts=[
+            part_status(machine, state, part, hours_a_day, now_ms, language) for part in machine.setup.parts
+        ],
+        doses=doses,
+        verdicts=verdicts_of(machine.setup, state, doses, language),
+        not_watched=[watch for watch in rule_coverage(machine.setup, state, language) if not watch.watched],
+    )
+
+
+def brief_statuses(
+    connection: Connection, machines: Sequence[Machine], now_ms: int, language: Language
+) -> list[MachineStatus]:
+    """For a list of machines: totals, latest values, open alerts and the most worn part, in a few queries."""
+    states = derived.states_of(connection, [machine.id for machine in machines])
+    use = recent_use(connection, states, now_ms)
+    alerts: dict[int, list[Alert]] = {machine_id: [] for machine_id in states}
+    for alert in list_alerts(connection, list(states), "open"):
+        alerts[alert.machine_id].append(alert)
+    statuses = []
+    for machine in machines:
+        state = states[machine.id]
+        statuses.append(status := _brief(machine, state, alerts[machine.id], language))
+        if part := most_worn(machine.setup, state):
+            status.parts.append(part_status(machine, state, part, use[machine.id], now_ms, language))
+    return statuses
+
+
+def _brief(machine: Machine, state: State, alerts: list[Alert], language: Language) -> MachineStatus:
+    sensed = senses_running(state)
+    watt_hours = energy_wh(state)
+    return MachineStatus(
+        machine=machine.path,
+        model=machine.design.id,
+        readings=state.readings,
+        rejected=machine.rejected,
+        first_seen=maybe_moment(state.first_ms),
+        last_seen=maybe_moment(state.last_ms),
+        running=state.switched_on_ms is not None if sensed else None,
+        run_hours=state.run_ms / HOUR_MS if sensed else None,
+        starts=state.starts if sensed else None,
+        energy_kwh=None if watt_hours is None else watt_hours / 1000,
+        cycles=round(state.counters["cycles"].total) if "cycles" in state.counters else None,
+        load_from=load_source(state),
+        signals={
+            signal: LatestValue(moment(at_ms), value) for signal, (at_ms, value) in sorted(state.held.items())
+        },
+        parts=[],
+        doses=None,
+        verdicts=[],
+        not_watched=[],
+        alerts=[alert_status(alert, machine, language) for alert in alerts],
+    )

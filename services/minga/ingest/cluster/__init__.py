@@ -1,0 +1,1 @@
+"""Several ingest workers on PostgreSQL, each with whole cooperatives."""

@@ -1,0 +1,1 @@
+"""Off-the-shelf devices: their topics, clocks and fields."""

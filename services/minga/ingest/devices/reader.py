@@ -1,0 +1,178 @@
+"""One device's messages as rows of signals, with what has to be remembered from each to the next."""
+
+import hashlib
+
+import msgspec
+from msgspec import Struct, field
+from sqlalchemy import Connection
+
+from minga.analysis.platform import RESTART_MS
+from minga.fleet import devices
+from minga.fleet.devices import Device
+from minga.fleet.machines import Machine
+from minga.ingest import dating
+from minga.ingest.devices.clock import DeviceClock
+from minga.ingest.devices.field_map import FieldMap
+from minga.ingest.devices.signals import FieldNames, SignalNamer
+from minga.ingest.formats import FORMATS
+from minga.ingest.formats.decoded import DecodedMessage, PayloadError, Row
+from minga.ingest.formats.limits import check_table
+from minga.ingest.formats.naming import words_of
+from minga.ingest.formats.parsed import DeviceMessage, ParsedMessage
+from minga.ingest.messages import Message
+from minga_core.signals import base_signal
+
+REPEATS_KEPT = 32  # more than a sender has in flight
+REPEAT_MS = 600_000  # between the stamps of an uplink and its repeat
+UNSET_REPEAT_MS = 30_000  # between their arrivals, when the stamps mean nothing
+RESENT_MS = 10_000  # after connecting, a device sends its states again
+LOADED_KG, EMPTY_KG = 1.0, 0.1
+_NO_READINGS = frozenset(
+    {"lwt", "debug", "log", "logs", "availability", "announce", "config", "command", "cmd", "set", "get"}
+)
+
+
+class LastValue(Struct, array_like=True):
+    at_ms: int
+    value: float
+    spacing_ms: int = 0
+
+
+class DeviceMemory(Struct, omit_defaults=True):
+    """It is stored as JSON, so a new field needs a default."""
+
+    clock: DeviceClock = field(default_factory=DeviceClock)
+    naming: FieldNames = field(default_factory=FieldNames)
+    held: dict[str, float] = field(default_factory=dict)  # the format's own
+    recent: dict[str, int] = field(default_factory=dict)  # the times of the latest messages, by digest
+    totals: dict[str, float] = field(default_factory=dict)  # of the signals that come as gains
+    last: dict[str, LastValue] = field(default_factory=dict)  # weights, doses and gains
+    restarted_ms: int = -1
+
+
+def recall(connection: Connection, device: Device) -> DeviceMemory:
+    stored = devices.recall(connection, device)
+    return msgspec.json.decode(stored, type=DeviceMemory) if stored else DeviceMemory()
+
+
+class DeviceReader:
+    def __init__(self, connection: Connection, machine: Machine, device: Device, field_map: FieldMap) -> None:
+        self._connection, self._machine, self._device, self._map = connection, machine, device, field_map
+        self._memory = recall(connection, device)
+        self._heard_ms: int | None = None
+        own_words = frozenset(
+            words_of(f"{device.topic.rpartition('/')[0]} {machine.slug} {machine.design.id}")
+        )
+        parts = {*machine.design.auxiliaries, *machine.setup.process.grades, *machine.design.shafts}
+        self._namer = SignalNamer(
+            field_map, self._memory.naming, own_words - parts, round(device.max_gap_s * 1000)
+        )
+
+    def save(self) -> None:
+        devices.remember(self._connection, self._device, msgspec.json.encode(self._memory), self._heard_ms)
+
+    def decode(self, message: Message) -> DecodedMessage:
+        """No rows, and no error, for a message that is a repeat or is not about readings."""
+        memory = self._memory
+        held = dict(memory.held)
+        zone = self._machine.coop.zone
+        heard = self._hear(
+            DeviceMessage(
+                message.topic, message.payload, message.arrived_ms, zone, held, self._map.time_field
+            )
+        )
+        if self._is_repeat(heard, message):
+            return DecodedMessage()
+        if not message.retained:
+            memory.held = held
+            if heard.restarted:
+                memory.restarted_ms = message.arrived_ms
+            if newest := dating.newest([r.stamp for r in heard.reports if r.stamp], message.arrived_ms):
+                memory.clock.observe(newest, message.arrived_ms)
+
+        decoded, usable = DecodedMessage(notes=heard.notes), False
+        for report in heard.reports:
+            values = self._namer.values(report.samples, message.arrived_ms, decoded.notes)
+            at_ms = report.stamp.at_ms if report.stamp else None
+            if at_ms is not None and at_ms >= dating.SET_MS:
+                at_ms += memory.clock.shift_ms
+            usable |= bool(values)
+            self._across_restart(values, message, decoded.notes)
+            if values:
+                decoded.rows.append(Row(at_ms, values, report.identity, report.ago_ms))
+        check_table(len(decoded.rows), len({signal for row in decoded.rows for signal in row.values}))
+        if decoded.notes and not usable:
+            raise PayloadError("; ".join(decoded.notes[:5]))
+        if decoded.rows and not message.retained:
+            self._heard_ms = message.arrived_ms
+        return decoded
+
+    def add_up(self, rows: list[Row]) -> list[Row]:
+        """Turn the gains in rows that are dated and new into running totals, which begin at zero."""
+        totals, zeros = self._memory.totals, []
+        for row in sorted(rows, key=lambda row: row.at_ms or 0) if self._namer.deltas else ():
+            for signal in self._namer.deltas & row.values.keys():
+                if signal not in totals:
+                    zeros.append(Row((row.at_ms or 0) - 1, {signal: 0.0}))
+                row.values[signal] = totals[signal] = totals.get(signal, 0.0) + row.values[signal]
+        return zeros + rows
+
+    def _hear(self, delivery: DeviceMessage) -> ParsedMessage:
+        """An empty message only clears a retained one."""
+        text = delivery.payload[:20].strip().lower()
+        if (
+            text in (b"online", b"offline")
+            or delivery.levels[-1].lower() in _NO_READINGS
+            or not delivery.text
+        ):
+            return ParsedMessage(restarted=text == b"online")
+        return FORMATS[self._device.format].read(delivery)
+
+    def _is_repeat(self, heard: ParsedMessage, message: Message) -> bool:
+        """Only a message that carries a time or a number can be told from another just like it."""
+        stamp_ms = max((report.stamp.at_ms for report in heard.reports if report.stamp), default=0)
+        if not (stamp_ms or heard.identity):
+            return False
+        content = heard.identity.encode() if heard.identity else message.payload
+        digest = hashlib.blake2b(message.topic.encode() + content, digest_size=6).hexdigest()
+        at_ms, within_ms = (
+            (stamp_ms, REPEAT_MS) if stamp_ms >= dating.SET_MS else (message.arrived_ms, UNSET_REPEAT_MS)
+        )
+        recent = self._memory.recent
+        if digest in recent and abs(at_ms - recent[digest]) <= within_ms:
+            return True
+        recent[digest] = at_ms
+        if len(recent) > REPEATS_KEPT:
+            del recent[next(iter(recent))]
+        return False
+
+    def _across_restart(self, values: dict[str, float], message: Message, notes: list[str]) -> None:
+        """Leave out what a restart makes up: a dose or a gain told again, and a loaded scale's new zero.
+
+        Analysis doubts a load that vanishes in a silence, so the zeros are left out for as long as one takes.
+        """
+        memory, now_ms = self._memory, message.arrived_ms
+        for signal, value in list(values.items()):
+            weighs = base_signal(signal) == "weight_kg"
+            if not (weighs or signal == "dose_g" or signal in self._namer.deltas):
+                continue
+            if message.retained:
+                if signal in self._namer.deltas:
+                    del values[signal]
+                continue
+            last = memory.last.get(signal)
+            if last and last.at_ms <= memory.restarted_ms:
+                silence_ms = min(max(RESTART_MS, 5 * last.spacing_ms), self._machine.setup.max_gap_ms)
+                if weighs and last.value >= LOADED_KG and abs(value) <= EMPTY_KG:
+                    notes.append(
+                        f"{signal} went from {last.value:g} to 0 across a restart; "
+                        "the scale may have taken its load as its zero"
+                    )
+                    if now_ms - last.at_ms <= silence_ms:
+                        del values[signal]
+                        continue
+                elif not weighs and value == last.value and now_ms - memory.restarted_ms <= RESENT_MS:
+                    del values[signal]
+            if last or len(memory.last) < REPEATS_KEPT:
+                at_ms = max(now_ms, memory.restarted_ms + 1)
+                memory.last[signal] = LastValue(at_ms, value, now_ms - last.at_ms if last else 0)

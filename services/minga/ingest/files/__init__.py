@@ -1,0 +1,1 @@
+"""Importing readings from a table or from an agent's export."""

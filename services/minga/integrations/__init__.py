@@ -1,0 +1,1 @@
+"""Other programs that Minga feeds or configures: InfluxDB, Grafana and Mosquitto."""

@@ -1,1 +1,0 @@
-"""Recording readings with all that follows from them, and reporting how a machine is doing."""
