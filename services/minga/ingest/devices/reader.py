@@ -59,7 +59,7 @@ class DeviceReader:
     def __init__(self, connection: Connection, machine: Machine, device: Device, field_map: FieldMap) -> None:
         self._connection, self._machine, self._device, self._map = connection, machine, device, field_map
         self._memory = recall(connection, device)
-        self._heard_ms: int | None = None
+        self._last_reading_ms: int | None = None
         own_words = frozenset(
             words_of(f"{device.topic.rpartition('/')[0]} {machine.slug} {machine.design.id}")
         )
@@ -69,42 +69,44 @@ class DeviceReader:
         )
 
     def save(self) -> None:
-        devices.remember(self._connection, self._device, msgspec.json.encode(self._memory), self._heard_ms)
+        devices.remember(
+            self._connection, self._device, msgspec.json.encode(self._memory), self._last_reading_ms
+        )
 
     def decode(self, message: Message) -> DecodedMessage:
         """No rows, and no error, for a message that is a repeat or is not about readings."""
         memory = self._memory
         held = dict(memory.held)
         zone = self._machine.coop.zone
-        heard = self._hear(
+        parsed = self._parse(
             DeviceMessage(
                 message.topic, message.payload, message.arrived_ms, zone, held, self._map.time_field
             )
         )
-        if self._is_repeat(heard, message):
+        if self._is_repeat(parsed, message):
             return DecodedMessage()
         if not message.retained:
             memory.held = held
-            if heard.restarted:
+            if parsed.restarted:
                 memory.restarted_ms = message.arrived_ms
-            if newest := dating.newest([r.stamp for r in heard.reports if r.stamp], message.arrived_ms):
+            if newest := dating.newest([row.stamp for row in parsed.rows if row.stamp], message.arrived_ms):
                 memory.clock.observe(newest, message.arrived_ms)
 
-        decoded, usable = DecodedMessage(notes=heard.notes), False
-        for report in heard.reports:
-            values = self._namer.values(report.samples, message.arrived_ms, decoded.notes)
-            at_ms = report.stamp.at_ms if report.stamp else None
+        decoded, usable = DecodedMessage(notes=parsed.notes), False
+        for row in parsed.rows:
+            values = self._namer.values(row.fields, message.arrived_ms, decoded.notes)
+            at_ms = row.stamp.at_ms if row.stamp else None
             if at_ms is not None and at_ms >= dating.SET_MS:
                 at_ms += memory.clock.shift_ms
             usable |= bool(values)
             self._across_restart(values, message, decoded.notes)
             if values:
-                decoded.rows.append(Row(at_ms, values, report.identity, report.ago_ms))
+                decoded.rows.append(Row(at_ms, values, row.identity, row.ago_ms))
         check_table(len(decoded.rows), len({signal for row in decoded.rows for signal in row.values}))
         if decoded.notes and not usable:
             raise PayloadError("; ".join(decoded.notes[:5]))
         if decoded.rows and not message.retained:
-            self._heard_ms = message.arrived_ms
+            self._last_reading_ms = message.arrived_ms
         return decoded
 
     def add_up(self, rows: list[Row]) -> list[Row]:
@@ -117,23 +119,19 @@ class DeviceReader:
                 row.values[signal] = totals[signal] = totals.get(signal, 0.0) + row.values[signal]
         return zeros + rows
 
-    def _hear(self, delivery: DeviceMessage) -> ParsedMessage:
+    def _parse(self, message: DeviceMessage) -> ParsedMessage:
         """An empty message only clears a retained one."""
-        text = delivery.payload[:20].strip().lower()
-        if (
-            text in (b"online", b"offline")
-            or delivery.levels[-1].lower() in _NO_READINGS
-            or not delivery.text
-        ):
+        text = message.payload[:20].strip().lower()
+        if text in (b"online", b"offline") or message.levels[-1].lower() in _NO_READINGS or not message.text:
             return ParsedMessage(restarted=text == b"online")
-        return FORMATS[self._device.format].read(delivery)
+        return FORMATS[self._device.format].read(message)
 
-    def _is_repeat(self, heard: ParsedMessage, message: Message) -> bool:
+    def _is_repeat(self, parsed: ParsedMessage, message: Message) -> bool:
         """Only a message that carries a time or a number can be told from another just like it."""
-        stamp_ms = max((report.stamp.at_ms for report in heard.reports if report.stamp), default=0)
-        if not (stamp_ms or heard.identity):
+        stamp_ms = max((row.stamp.at_ms for row in parsed.rows if row.stamp), default=0)
+        if not (stamp_ms or parsed.identity):
             return False
-        content = heard.identity.encode() if heard.identity else message.payload
+        content = parsed.identity.encode() if parsed.identity else message.payload
         digest = hashlib.blake2b(message.topic.encode() + content, digest_size=6).hexdigest()
         at_ms, within_ms = (
             (stamp_ms, REPEAT_MS) if stamp_ms >= dating.SET_MS else (message.arrived_ms, UNSET_REPEAT_MS)

@@ -38,12 +38,12 @@ class Routes:
         return Routes(tuple(every_device(connection)), latest, self.shared)
 
     def find(self, topic: str) -> DeviceRoute | None:
-        feed: DeviceRoute | None = next(self._matcher.iter_match(topic), None)  # type: ignore[no-untyped-call]
-        return feed
+        route: DeviceRoute | None = next(self._matcher.iter_match(topic), None)  # type: ignore[no-untyped-call]
+        return route
 
     def owner(self, topic: str) -> str | None:
         """COOP/MACHINE."""
         if topic.startswith(ROOT):
             return "/".join(topic.split("/", 3)[1:3])
-        feed = self.find(topic)
-        return feed.device.machine if feed else None
+        route = self.find(topic)
+        return route.device.machine if route else None

@@ -40,18 +40,18 @@ class DeviceEntry:
 def connect_device(
     connection: Connection,
     machine: Machine,
-    wanted: DeviceRequest,
+    request: DeviceRequest,
     *,
     vetted: bool,
     shared_broker: bool = False,
 ) -> DeviceEntry:
     """`vetted` when it is asked for by whoever runs the server, and not by one of its cooperatives."""
-    kind, topic = wanted.format.strip().lower(), wanted.topic.strip()
+    kind, topic = request.format.strip().lower(), request.topic.strip()
     if kind not in FORMATS:
         raise InputError(
             N_("There is no format “{name}”. The formats are: {known}."), name=kind, known=", ".join(FORMATS)
         )
-    rules = tuple(filter(None, (" ".join(rule.split()) for rule in wanted.field_map)))
+    rules = tuple(filter(None, (" ".join(rule.split()) for rule in request.field_map)))
     check_spelling(parse_map(rules))
     if shared_broker and not vetted and not topic.startswith(f"{machine.coop.slug}/"):
         raise InputError(

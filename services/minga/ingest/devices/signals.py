@@ -1,6 +1,6 @@
 """From a device's fields to signals in their own units: by its map, by its format, or by their names."""
 
-from msgspec import Struct, field
+import msgspec
 
 from minga.ingest.devices.field_map import IGNORE, TIME, FieldMap, FieldRule
 from minga.ingest.formats.lenient import to_number
@@ -18,12 +18,13 @@ _STATES = {"on": True, "true": True, "off": False, "false": False}
 _PHASES = ("l1", "l2", "l3")
 
 
-class FieldNames(Struct, omit_defaults=True):
+class FieldNames(msgspec.Struct, omit_defaults=True):
     """What has been learned of one device's fields."""
 
-    signals: dict[str, str] = field(default_factory=dict)  # by field
-    sources: dict[str, tuple[str, int]] = field(default_factory=dict)  # by signal: its field, and when
-    parts: dict[str, str] = field(default_factory=dict)  # by the suffix of a meter's channel
+    signals: dict[str, str] = msgspec.field(default_factory=dict)  # by field
+    #: By signal: its field, and when.
+    sources: dict[str, tuple[str, int]] = msgspec.field(default_factory=dict)
+    parts: dict[str, str] = msgspec.field(default_factory=dict)  # by the suffix of a meter's channel
 
 
 class SignalNamer:
@@ -37,43 +38,43 @@ class SignalNamer:
         for rule in field_map.rules:
             self._learn_part(".".join(rule.path), rule)
 
-    def values(self, samples: list[ParsedField], now_ms: int, notes: list[str]) -> dict[str, float]:
+    def values(self, fields: list[ParsedField], now_ms: int, notes: list[str]) -> dict[str, float]:
         named = []
-        for sample in samples:
-            if isinstance(sample.value, str) and sample.signal is None:
-                sample.value = _STATES.get(sample.value.lower(), sample.value)
-            if len(sample.field) <= MAX_FIELD_LENGTH:
-                signal, unit = self._unmapped(sample)
-                if rule := self._map.rule_for(sample.field, signal):
+        for field in fields:
+            if isinstance(field.value, str) and field.signal is None:
+                field.value = _STATES.get(field.value.lower(), field.value)
+            if len(field.path) <= MAX_FIELD_LENGTH:
+                signal, unit = self._unmapped(field)
+                if rule := self._map.rule_for(field.path, signal):
                     self._learn_part(signal, rule)
-                named.append((sample, signal, unit, rule))
+                named.append((field, signal, unit, rule))
         values: dict[str, float] = {}
-        for sample, signal, unit, rule in named:
+        for field, signal, unit, rule in named:
             if rule:
                 signal, unit = _by_rule(rule, signal, unit)
             if signal in (UNWANTED, IGNORE, TIME):
                 continue
             try:
-                if (number := _number(sample, signal, rule)) is None:
+                if (number := _number(field, signal, rule)) is None:
                     continue
                 if not rule:
-                    signal, unit = self._free(sample, self._on_part(signal), unit, now_ms)
+                    signal, unit = self._free(field, self._on_part(signal), unit, now_ms)
                 values[signal] = _possible(signal, number, unit)
             except ValueError as error:
-                notes.append(f"{sample.field[:64]}: {error}")
+                notes.append(f"{field.path[:64]}: {error}")
             else:
                 if len(self._naming.signals) < MAX_FIELDS:
-                    self._naming.signals[_text(sample.field)] = signal
+                    self._naming.signals[_text(field.path)] = signal
         return values
 
-    def _unmapped(self, sample: ParsedField) -> tuple[str, Unit]:
-        if sample.signal is not None:
-            return sample.signal, sample.unit
-        name = (sample.name or sample.field)[:MAX_FIELD_LENGTH]
+    def _unmapped(self, field: ParsedField) -> tuple[str, Unit]:
+        if field.signal is not None:
+            return field.signal, field.unit
+        name = (field.name or field.path)[:MAX_FIELD_LENGTH]
         signal, unit = guess(
-            name, sample.stated_unit and sample.stated_unit[:_MAX_UNIT_LENGTH], self._own_words
+            name, field.stated_unit and field.stated_unit[:_MAX_UNIT_LENGTH], self._own_words
         )
-        if isinstance(sample.value, bool) and base_signal(signal) in KNOWN:
+        if isinstance(field.value, bool) and base_signal(signal) in KNOWN:
             return own_name(f"{name}_state"), SAME
         return signal, unit
 
@@ -93,15 +94,15 @@ class SignalNamer:
             return signal
         return ".".join(filter(None, (base, part, suffix if suffix in _PHASES else "")))[:64]
 
-    def _free(self, sample: ParsedField, signal: str, unit: Unit, now_ms: int) -> tuple[str, Unit]:
-        """Two fields never feed one signal by a guess: the second keeps its own name."""
-        sources, field = self._naming.sources, _text(sample.field)
-        source, at_ms = sources.get(signal, (field, 0))
-        taken = sample.signal is None and source != field and now_ms - at_ms <= self._hold_ms
+    def _free(self, field: ParsedField, signal: str, unit: Unit, now_ms: int) -> tuple[str, Unit]:
+        """Two fields never give one signal by a guess: the second keeps its own name."""
+        sources, path = self._naming.sources, _text(field.path)
+        source, at_ms = sources.get(signal, (path, 0))
+        taken = field.signal is None and source != path and now_ms - at_ms <= self._hold_ms
         if taken or signal in self._mapped:
-            return own_name(field), SAME
-        if sample.signal is None and (signal in sources or len(sources) < MAX_FIELDS):
-            sources[signal] = field, now_ms
+            return own_name(path), SAME
+        if field.signal is None and (signal in sources or len(sources) < MAX_FIELDS):
+            sources[signal] = path, now_ms
         return signal, unit
 
 
@@ -111,13 +112,13 @@ def _by_rule(rule: FieldRule, unmapped: str, unit: Unit) -> tuple[str, Unit]:
     return rule.signal, Unit(rule.scale * unit.scale, rule.offset * unit.scale + unit.shift)
 
 
-def _number(sample: ParsedField, signal: str, rule: FieldRule | None) -> float | None:
-    if isinstance(sample.value, bool):
-        return float(sample.value)
+def _number(field: ParsedField, signal: str, rule: FieldRule | None) -> float | None:
+    if isinstance(field.value, bool):
+        return float(field.value)
     try:
-        return to_number(sample.value)
+        return to_number(field.value)
     except ValueError:
-        if rule or base_signal(signal) in KNOWN or not isinstance(sample.value, str):
+        if rule or base_signal(signal) in KNOWN or not isinstance(field.value, str):
             raise
         return None  # a label
 
@@ -131,6 +132,6 @@ def _possible(signal: str, number: float, unit: Unit) -> float:
     return value
 
 
-def _text(field: str) -> str:
+def _text(path: str) -> str:
     """JSON may hold half of a surrogate pair, which cannot be stored."""
-    return field if field.isascii() else field.encode(errors="replace").decode()
+    return path if path.isascii() else path.encode(errors="replace").decode()

@@ -3,8 +3,8 @@
 from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow
 
 
-def read(delivery: DeviceMessage) -> ParsedMessage:
-    *_, component, name, last = ("", "", *delivery.levels)
+def read(message: DeviceMessage) -> ParsedMessage:
+    *_, component, name, last = ("", "", *message.levels)
     if last != "state" or component not in ("sensor", "binary_sensor"):
         return ParsedMessage()
-    return ParsedMessage([ParsedRow([ParsedField(name, delivery.text)])])
+    return ParsedMessage([ParsedRow([ParsedField(name, message.text)])])

@@ -4,10 +4,10 @@ from minga.ingest.formats import any_json, tasmota
 from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow
 
 
-def read(delivery: DeviceMessage) -> ParsedMessage:
-    *_, parent, last = ("", *delivery.levels)
+def read(message: DeviceMessage) -> ParsedMessage:
+    *_, parent, last = ("", *message.levels)
     if last in ("data.json", "message-json", "loop") or (parent, last) == ("data", "__json__"):
-        return any_json.read(delivery)
+        return any_json.read(message)
     if parent in ("data", "measure"):
-        return ParsedMessage([ParsedRow([ParsedField(last, delivery.text)])])
-    return tasmota.read(delivery)
+        return ParsedMessage([ParsedRow([ParsedField(last, message.text)])])
+    return tasmota.read(message)

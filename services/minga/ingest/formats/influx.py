@@ -19,38 +19,38 @@ _BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 _NAMING_TAGS = ("phase", "part")
 
 
-def read(delivery: DeviceMessage) -> ParsedMessage:
-    check_values(max(delivery.payload.count(b"="), delivery.payload.count(b"\n")), MAX_DEVICE_VALUES)
-    heard = ParsedMessage()
+def read(message: DeviceMessage) -> ParsedMessage:
+    check_values(max(message.payload.count(b"="), message.payload.count(b"\n")), MAX_DEVICE_VALUES)
+    parsed = ParsedMessage()
     dated: dict[str, dict[str, ParsedField]] = {}
-    for line in _LINE.finditer(delivery.text):
+    for line in _LINE.finditer(message.text):
         if other := line["other"]:
-            if other.strip() and not other.lstrip().startswith("#") and len(heard.notes) < 5:
-                heard.notes.append(f"{other[:60]!r} is not line protocol such as: mill current=7.4")
+            if other.strip() and not other.lstrip().startswith("#") and len(parsed.notes) < 5:
+                parsed.notes.append(f"{other[:60]!r} is not line protocol such as: mill current=7.4")
         elif line["time"]:
-            dated.setdefault(line["time"], {}).update(_samples(line))
+            dated.setdefault(line["time"], {}).update(_fields(line))
         else:
-            heard.reports.append(ParsedRow(list(_samples(line).values())))
-    if heard.notes and not (dated or heard.reports):
-        raise PayloadError("; ".join(heard.notes))
-    for time, samples in dated.items():
-        heard.reports.append(ParsedRow(list(samples.values()), delivery.stamp(int(time), heard.notes)))
-    return heard
+            parsed.rows.append(ParsedRow(list(_fields(line).values())))
+    if parsed.notes and not (dated or parsed.rows):
+        raise PayloadError("; ".join(parsed.notes))
+    for time, fields in dated.items():
+        parsed.rows.append(ParsedRow(list(fields.values()), message.stamp(int(time), parsed.notes)))
+    return parsed
 
 
-def _samples(line: re.Match[str]) -> dict[str, ParsedField]:
+def _fields(line: re.Match[str]) -> dict[str, ParsedField]:
     measurement = clipped(_unescaped(line["measurement"]))
     tags = {key: clipped(_unescaped(value)) for key, value in sorted(_TAG.findall(line["tags"]))}
     series = clipped(".".join([measurement, *tags.values()]))
     labels = [tags[key] for key in _NAMING_TAGS if key in tags]
-    samples = {}
+    fields = {}
     for escaped, text in _FIELD.findall(line["fields"]):
         if not text.startswith('"'):
             key = _unescaped(escaped)
             value = text[:-1] if _WHOLE.fullmatch(text) else _BOOLEANS.get(text.lower(), text)
             name = ".".join([measurement if key == "value" else key, *labels])
-            samples[f"{series}.{key}"] = ParsedField(f"{series}.{key}", value, name=name)
-    return samples
+            fields[f"{series}.{key}"] = ParsedField(f"{series}.{key}", value, name=name)
+    return fields
 
 
 def _unescaped(text: str) -> str:

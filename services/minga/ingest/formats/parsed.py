@@ -10,17 +10,17 @@ from minga.ingest.formats.lenient import is_missing, load_json
 from minga.ingest.formats.limits import MAX_DEVICE_VALUES, clipped
 from minga_core.tables.vocabulary import Unit
 
-UNWANTED = ""  # as a sample's signal: it is kept only if a map asks for it
+UNWANTED = ""  # as a field's signal: it is kept only if a map asks for it
 SAME, KILO = Unit(), Unit(1000)
 MAX_DEPTH = 6  # what lies deeper is passed over
-MAX_SAMPLES = 512  # in one object
+MAX_ITEMS = 512  # in one object
 
 
 @dataclass(slots=True)
 class ParsedField:
-    """`field` is its path in the device's own words. A format that knows its meaning gives `signal`."""
+    """`path` is in the device's own words. A format that knows its meaning gives `signal`."""
 
-    field: str
+    path: str
     value: object
     signal: str | None = None
     unit: Unit = SAME
@@ -30,9 +30,9 @@ class ParsedField:
 
 @dataclass(slots=True)
 class ParsedRow:
-    """The samples of one instant: that of `stamp`, or `ago_ms` before arrival, or else arrival."""
+    """The fields of one instant: that of `stamp`, or `ago_ms` before arrival, or else arrival."""
 
-    samples: list[ParsedField]
+    fields: list[ParsedField]
     stamp: Stamp | None = None
     ago_ms: int | None = None
     identity: str | None = None  # unique for ever
@@ -40,9 +40,9 @@ class ParsedRow:
 
 @dataclass(slots=True)
 class ParsedMessage:
-    """With no reports, the message was about something other than readings."""
+    """With no rows, the message was about something other than readings."""
 
-    reports: list[ParsedRow] = field(default_factory=list)
+    rows: list[ParsedRow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     identity: str | None = None  # what a repeat shares with it, if not its very bytes
     restarted: bool = False
@@ -96,8 +96,8 @@ def leaves(value: object, path: str = "", depth: int = 0) -> Iterator[tuple[str,
     """Each plain value in some JSON, with the keys and indexes that lead to it joined by dots."""
     if not isinstance(value, dict | list):
         yield path, value
-    elif len(value) > MAX_SAMPLES:
-        raise PayloadError(f"the message has more than {MAX_SAMPLES} values in one object or array")
+    elif len(value) > MAX_ITEMS:
+        raise PayloadError(f"the message has more than {MAX_ITEMS} values in one object or array")
     elif depth < MAX_DEPTH:
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             yield from leaves(inner, clipped(f"{path}.{key}" if path else str(key)), depth + 1)

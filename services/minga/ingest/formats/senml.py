@@ -15,24 +15,24 @@ RELATIVE_BELOW_S = 2**28
 _BASES = ("bn", "bt", "bu", "bv", "bs")
 
 
-def read(delivery: DeviceMessage) -> ParsedMessage:
-    pack = delivery.json()
+def read(message: DeviceMessage) -> ParsedMessage:
+    pack = message.json()
     if not isinstance(pack, list) or not all(isinstance(record, dict) for record in pack):
         raise PayloadError('a SenML pack is a JSON array of objects, such as [{"n": "current", "v": 7.4}]')
-    heard = ParsedMessage()
+    parsed = ParsedMessage()
     base: dict[str, object] = {}
     by_time: dict[float, ParsedRow] = {}
     for record in pack:
         _check_understood(record)
         base |= {key: _short(record[key]) for key in _BASES if key in record}
         try:
-            if samples := _samples(base, record):
+            if fields := _fields(base, record):
                 seconds = (to_number(base.get("bt")) or 0) + (to_number(record.get("t")) or 0)
-                by_time.setdefault(seconds, _report(seconds)).samples += samples
+                by_time.setdefault(seconds, _row(seconds)).fields += fields
         except ValueError as error:
-            heard.notes.append(f"{str(record.get('n', ''))[:64]}: {error}")
-    heard.reports = [by_time[seconds] for seconds in sorted(by_time)]
-    return heard
+            parsed.notes.append(f"{str(record.get('n', ''))[:64]}: {error}")
+    parsed.rows = [by_time[seconds] for seconds in sorted(by_time)]
+    return parsed
 
 
 def _short(value: object) -> object:
@@ -48,27 +48,27 @@ def _check_understood(record: dict[str, object]) -> None:
         raise PayloadError(f"the pack is of SenML version {str(version)[:20]}, and Minga reads {VERSION}")
 
 
-def _report(seconds: float) -> ParsedRow:
+def _row(seconds: float) -> ParsedRow:
     if seconds < RELATIVE_BELOW_S:
         return ParsedRow([], ago_ms=round(min(max(-seconds, 0), RELATIVE_BELOW_S) * 1000))
     return ParsedRow([], Stamp(epoch_ms(seconds)))
 
 
-def _samples(base: dict[str, object], record: dict[str, object]) -> list[ParsedField]:
+def _fields(base: dict[str, object], record: dict[str, object]) -> list[ParsedField]:
     field = f"{base.get('bn') or ''}{record.get('n') or ''}"
     name = re.split("[:/]", str(record.get("n") or field).rstrip(":/"))[-1]
     unit = str(record.get("u") or base.get("bu") or "") or None
     unit = "degC" if unit == "Cel" else unit
-    samples = []
+    fields = []
     if isinstance(state := record.get("vb"), bool):
-        samples.append(ParsedField(field, state, name=name))
+        fields.append(ParsedField(field, state, name=name))
     elif (value := to_number(record.get("v"))) is not None:
-        samples.append(
+        fields.append(
             ParsedField(field, value + (to_number(base.get("bv")) or 0), name=name, stated_unit=unit)
         )
     if (total := to_number(record.get("s"))) is not None:
         total += to_number(base.get("bs")) or 0
         # A sum is in the value's unit times seconds.
         named, stated = ("energy", "J") if unit == "W" else (f"{name}_sum", None)
-        samples.append(ParsedField(f"{field}.sum", total, name=named, stated_unit=stated))
-    return samples
+        fields.append(ParsedField(f"{field}.sum", total, name=named, stated_unit=stated))
+    return fields

@@ -58,37 +58,37 @@ _FIRST_ADD_ON = 100
 _MAX_HELD = 120  # they are given again with each change, so fewer than a message may have
 
 
-def read(delivery: DeviceMessage) -> ParsedMessage:
-    *_, parent, last = ("", *delivery.levels)
+def read(message: DeviceMessage) -> ParsedMessage:
+    *_, parent, last = ("", *message.levels)
     if last == "online":
         # Values may have changed unseen. Only Gen1's totals keep their bearings.
-        for key in [key for key in delivery.held if not key.startswith("emeter.")]:
-            del delivery.held[key]
+        for key in [key for key in message.held if not key.startswith("emeter.")]:
+            del message.held[key]
         return ParsedMessage()
     if (parent, last) == ("events", "rpc"):
-        document = delivery.json_object()
+        document = message.json_object()
         params = document.get("params")
         if document.get("method") not in ("NotifyStatus", "NotifyFullStatus") or not isinstance(params, dict):
             return ParsedMessage()
-        return _gen2(delivery, params, "rpc")
+        return _gen2(message, params, "rpc")
     if parent == "status" and _COMPONENT.fullmatch(last):
-        return _gen2(delivery, {last: delivery.json_object()}, "status")
-    if found := _GEN1_TOPIC.search(delivery.topic):
-        return ParsedMessage([ParsedRow(list(_gen1(delivery, found[1], int(found[2]), found[3])))])
-    if found := _GEN1_PROBE.search(delivery.topic):
+        return _gen2(message, {last: message.json_object()}, "status")
+    if found := _GEN1_TOPIC.search(message.topic):
+        return ParsedMessage([ParsedRow(list(_gen1(message, found[1], int(found[2]), found[3])))])
+    if found := _GEN1_PROBE.search(message.topic):
         signal = on_line("temperature_c", int(found[1]), phased=False)
-        return ParsedMessage([ParsedRow([ParsedField(f"ext_temperature.{found[1]}", delivery.text, signal)])])
+        return ParsedMessage([ParsedRow([ParsedField(f"ext_temperature.{found[1]}", message.text, signal)])])
     return ParsedMessage()
 
 
-def _gen1(delivery: DeviceMessage, kind: str, index: int, key: str) -> Iterator[ParsedField]:
+def _gen1(message: DeviceMessage, kind: str, index: int, key: str) -> Iterator[ParsedField]:
     """Of the meters only the three-phase 3EM has a third line or reports current."""
-    held, (signal, unit) = delivery.held, _GEN1.get((kind, key), (UNWANTED, SAME))
-    if kind == "emeter" and (index == 2 or key == "current" or "shellyem3" in delivery.topic):
+    held, (signal, unit) = message.held, _GEN1.get((kind, key), (UNWANTED, SAME))
+    if kind == "emeter" and (index == 2 or key == "current" or "shellyem3" in message.topic):
         held["emeter.phased"] = 1
     phased = kind == "emeter" and "emeter.phased" in held
-    yield ParsedField(f"{kind}.{index}.{key}", delivery.text, signal and on_line(signal, index, phased), unit)
-    value = number_or_none(delivery.text)
+    yield ParsedField(f"{kind}.{index}.{key}", message.text, signal and on_line(signal, index, phased), unit)
+    value = number_or_none(message.text)
     if kind != "emeter" or key not in ("power", "total") or value is None or abs(value) > MAX_VALUE:
         return
     if key == "total" and index:
@@ -99,12 +99,12 @@ def _gen1(delivery: DeviceMessage, kind: str, index: int, key: str) -> Iterator[
         yield ParsedField(f"emeter.{key}", sum(held.get(f"emeter.{n}.{key}", 0) for n in range(3)), signal)
 
 
-def _gen2(delivery: DeviceMessage, components: dict[str, object], channel: str) -> ParsedMessage:
+def _gen2(message: DeviceMessage, components: dict[str, object], channel: str) -> ParsedMessage:
     """A notification has only what changed, so the values that it leaves out are given again with it."""
-    held, now_ms, heard = delivery.held, delivery.arrived_ms, ParsedMessage()
+    held, now_ms, parsed = message.held, message.arrived_ms, ParsedMessage()
     told = dict(_told(components))
     if not any(_signal(field) for field in told):
-        return heard
+        return parsed
     if now_ms - max(held.get("rpc", 0), held.get("status", 0)) > MAX_GAP_S * 1000:
         held.clear()
     values = {f: n for f, value in told.items() if _signal(f) and (n := number_or_none(value)) is not None}
@@ -112,8 +112,8 @@ def _gen2(delivery: DeviceMessage, components: dict[str, object], channel: str) 
     echo = now_ms - held.get("status" if channel == "rpc" else "rpc", 0) < ECHO_MS
     held[channel] = now_ms
     if echo and unchanged:
-        return heard
-    stamp = delivery.stamp(components.get("ts"), heard.notes)
+        return parsed
+    stamp = message.stamp(components.get("ts"), parsed.notes)
     if channel == "rpc":
         held["ts"] = stamp.at_ms if stamp else 0
     elif echo and held.get("ts"):
@@ -124,9 +124,9 @@ def _gen2(delivery: DeviceMessage, components: dict[str, object], channel: str) 
     if len(held.keys() | values.keys()) <= _MAX_HELD or values.keys() <= held.keys():
         held.update(values)
     steady = {f: value for f, value in held.items() if _signal(f) and not _signal(f).startswith("energy_wh")}
-    samples = [ParsedField(field, value, _signal(field)) for field, value in (steady | told).items()]
-    heard.reports.append(ParsedRow(samples, stamp))
-    return heard
+    fields = [ParsedField(field, value, _signal(field)) for field, value in (steady | told).items()]
+    parsed.rows.append(ParsedRow(fields, stamp))
+    return parsed
 
 
 def _told(components: dict[str, object]) -> Iterator[tuple[str, object]]:

@@ -31,21 +31,21 @@ _ENERGY = {
 _BY_DAY = ("Today", "Yesterday", "Period", "TodaySum", "TotalTariff")
 
 
-def read(delivery: DeviceMessage) -> ParsedMessage:
-    kind = delivery.levels[-1].upper()
+def read(message: DeviceMessage) -> ParsedMessage:
+    kind = message.levels[-1].upper()
     if kind not in ("SENSOR", "STATUS8", "STATUS10"):
         return ParsedMessage(restarted=kind == "INFO1")
-    document = delivery.json_object()
+    document = message.json_object()
     if isinstance(answer := document.get("StatusSNS"), dict):
         document = answer
-    heard = ParsedMessage()
+    parsed = ParsedMessage()
     time, epoch = document.pop("Time", None), document.pop("Epoch", None)
-    stamp = delivery.stamp(epoch or time, heard.notes)
-    heard.reports.append(ParsedRow(list(_samples(document, heard.notes)), stamp))
-    return heard
+    stamp = message.stamp(epoch or time, parsed.notes)
+    parsed.rows.append(ParsedRow(list(_fields(document, parsed.notes)), stamp))
+    return parsed
 
 
-def _samples(document: dict[str, object], notes: list[str]) -> Iterator[ParsedField]:
+def _fields(document: dict[str, object], notes: list[str]) -> Iterator[ParsedField]:
     degrees = "degF" if document.get("TempUnit") == "F" else None
     for sensor, values in document.items():
         if sensor == "ENERGY" and isinstance(values, dict):

@@ -4,12 +4,12 @@ from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow, leaves
 
 
-def read(delivery: DeviceMessage) -> ParsedMessage:
+def read(message: DeviceMessage) -> ParsedMessage:
     """A field that is zero or empty is left out of the message, `f_cnt` and `f_port` among them."""
-    heard = ParsedMessage()
-    if delivery.levels[-1] != "up":
-        return heard
-    document = delivery.json_object()
+    parsed = ParsedMessage()
+    if message.levels[-1] != "up":
+        return parsed
+    document = message.json_object()
     uplink = document.get("uplink_message")
     if not isinstance(uplink, dict):
         raise PayloadError("the message has no uplink_message")
@@ -17,8 +17,8 @@ def read(delivery: DeviceMessage) -> ParsedMessage:
     if not isinstance(decoded, dict):
         if uplink.get("frm_payload"):
             raise PayloadError("the uplink has no decoded_payload; give the device a payload formatter")
-        return heard
-    heard.identity = ascii((uplink.get("session_key_id"), uplink.get("f_cnt", 0), decoded))
-    stamp = delivery.stamp(document.get("received_at") or uplink.get("received_at"), heard.notes)
-    heard.reports.append(ParsedRow([ParsedField(path, value) for path, value in leaves(decoded)], stamp))
-    return heard
+        return parsed
+    parsed.identity = ascii((uplink.get("session_key_id"), uplink.get("f_cnt", 0), decoded))
+    stamp = message.stamp(document.get("received_at") or uplink.get("received_at"), parsed.notes)
+    parsed.rows.append(ParsedRow([ParsedField(path, value) for path, value in leaves(decoded)], stamp))
+    return parsed
