@@ -16,6 +16,8 @@ STABLE = ("minga.design", "minga.simulator", "minga_edge.sensors", "minga_edge.o
 
 def arguments(thing):
     """Their names in order, with `=` after each that may be left out."""
+    if fields := getattr(thing, "model_fields", None):
+        return [name + "=" * (not field.is_required()) for name, field in fields.items()]
     try:
         found = inspect.signature(thing).parameters.values()
     except (TypeError, ValueError):
@@ -37,10 +39,9 @@ def own_names(module):
 @pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("names-*.json")), ids=lambda p: p.stem)
 def test_a_release_s_names_take_the_same_arguments(release):
     for path, released in json.loads(release.read_text()).items():
-        now = arguments(pkgutil.resolve_name(path))
-        if path.endswith(":Limits"):  # its arguments are keywords, in no order
-            assert set(released) <= set(now)
-            continue
+        now = arguments(thing := pkgutil.resolve_name(path))
+        if hasattr(thing, "model_fields"):  # its arguments are keywords, so their order is free
+            now = [name for name in released if name in now] + [name for name in now if name not in released]
         assert now[: len(released)] == released, path
         assert all(added.endswith("=") for added in now[len(released) :]), path
 
