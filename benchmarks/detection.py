@@ -45,7 +45,7 @@ class Trial:
 
     def __init__(self, model, seed, period_s, signals, onsets=()):
         self.setup, self.state, self.signals = setup_of(model), State(), signals
-        self.simulator = Simulator(self.setup.machine, seed, period_s=period_s, faults=onsets)
+        self.simulator = Simulator(self.setup.design, seed, period_s=period_s, faults=onsets)
         self.findings = {}
         self.days = 0
 
@@ -119,7 +119,7 @@ def report_faults(pool, model, options):
     """Prints each fault, and returns its catches by period."""
     catches = {period_s: [] for period_s in PERIODS_S}
     print(f"\n{model}: caught, first rule, median delay in shift time, most alerts; at 1 s | at 10 s")
-    for fault in faults_of(setup_of(model).machine):
+    for fault in faults_of(setup_of(model).design):
         if options.faults and fault.id not in options.faults:
             continue
         if not fault.observable:

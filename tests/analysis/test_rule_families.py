@@ -48,7 +48,7 @@ CASES = [
 
 @pytest.mark.parametrize(("model", "fault_id", "rule"), CASES)
 def test_a_fault_is_first_caught_by_the_rule_meant_for_it(model, fault_id, rule):
-    fault = next(fault for fault in faults_of(setup_of(model).machine) if fault.id == fault_id)
+    fault = next(fault for fault in faults_of(setup_of(model).design) if fault.id == fault_id)
     assert try_fault(None, (model, fault, SEED, 10)).rule == rule
 
 
@@ -70,7 +70,7 @@ def test_every_rule_has_its_limits_its_title_and_its_words():
 
 def test_a_cause_is_judged_before_what_it_hides():
     order = [rule.id for rule in RULES]
-    assert [(r.id, c) for r in RULES for c in r.hidden_by if order.index(c) > order.index(r.id)] == []
+    assert [(r.id, c) for r in RULES for c in r.inhibited_by if order.index(c) > order.index(r.id)] == []
 
 
 def test_a_broken_belt_is_not_also_slip_low_throughput_or_running_empty(grader):

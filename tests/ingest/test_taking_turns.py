@@ -78,22 +78,6 @@ def test_a_motor_that_fails_to_start_is_never_calm_at_the_reading_that_opens_its
     assert found == [("stall", 0)]
 
 
-def test_a_check_with_no_delay_gives_warning_of_when_it_will_open(site):
-    state, setup = State(), site.add("pea-sheller").installed.setup
-    full = {
-        "current_a": 4.6,
-        "rpm": 79.5,
-        "weight_kg": [0.1] * 10 + [setup.machine.doser.target_g / 1000] * 590,
-    }
-    readings = columns(START_MS, 600, **full)
-    advance(setup, state, readings[:20])
-    warned_ms = calm_of(setup, state).until_ms
-    (opened_ms,) = (
-        f.opened_ms for f in advance(setup, state, readings[20:]).findings if f.rule == "doser-stuck"
-    )
-    assert opened_ms - 2000 < warned_ms < opened_ms
-
-
 def barred(mailboxes, count, at_ms, machine="tinta/m1", **more):
     messages = [Message("topic", bytes(99_000), at_ms, **more) for _ in range(count)]
     for message in messages:

@@ -66,7 +66,7 @@ class Alert:
 
 _COLUMNS = [alerts.c[name] for name in Alert.__dataclass_fields__ if name != "explained_by"]
 _TIE_BREAK = (alerts.c.rule, alerts.c.part, alerts.c.subject)
-_CAUSES = {rule.id: rule.hidden_by for rule in RULES}
+_CAUSES = {rule.id: rule.inhibited_by for rule in RULES}
 
 
 def at_least(severity: Severity, least: Severity) -> bool:

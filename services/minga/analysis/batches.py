@@ -32,7 +32,7 @@ def find_slices(
     flows: Flows,
 ) -> list[Slice]:
     """The slices that have closed. The one still open is in the state."""
-    records, batching = setup.machine.recorded, state.batching
+    records, batching = setup.design.recorded, state.batching
     if records.detect == "none":
         return []
     scale, by_loads = records.scale, records.detect == "loads"
@@ -59,7 +59,7 @@ def find_slices(
 
 def _running_totals(setup: Setup, batching: Batching, totals: Totals, flows: Flows) -> dict[str, Floats]:
     """Each amount that a sensor gives, and the energy, as of each row."""
-    records = setup.machine.recorded
+    records = setup.design.recorded
     running = {_ENERGY: totals.energy_wh}
     for index, name in enumerate(records.with_role("product")):
         graded = name in setup.process.grades
@@ -69,7 +69,7 @@ def _running_totals(setup: Setup, batching: Batching, totals: Totals, flows: Flo
         if gains_kg is not None:
             running[name] = np.cumsum(np.concatenate(([batching.collected_kg.get(name, 0.0)], gains_kg)))[1:]
             batching.collected_kg[name] = float(running[name][-1])
-        elif setup.machine.doser and not graded:
+        elif setup.design.doser and not graded:
             running[name] = flows.dosed_kg
     for name, amount in records.amounts.items():
         if amount.counts:
@@ -89,7 +89,7 @@ def _cut(
     if batching.open is None and not len(rows):
         _drop_stale_loads(batching, int(timeline.times[-1]))
         return []
-    times, records = timeline.times, setup.machine.recorded
+    times, records = timeline.times, setup.design.recorded
     # On a machine that works in batches, a load this far into one is the next, tipped in without a stop.
     reloaded_ms = (setup.process.max_batch_time_s or np.inf) * 1000 / 3
     pause_ms, drain_ms = round(records.pause_s * 1000), round(records.drain_s * 1000)

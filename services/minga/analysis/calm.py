@@ -12,7 +12,6 @@ from minga.analysis.state import State
 SUDDEN = 1.4  # a start, a stop or a jam moves speed or draw by a greater factor than this
 SLOW = 0.9  # share of the speed that a driven shaft should keep
 EARLY_MS = 500  # readings do not keep exact time
-OVERDUE_MS = 60_000  # a finding that is this late waits for something other than the next reading
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Calm:
 
 
 def calm_of(setup: Setup, state: State) -> Calm:
-    motor = setup.machine.motor
+    motor = setup.design.motor
     noise = {"rpm": STOPPED_RPM, "current_a": motor.on_current_a, "power_w": motor.on_power_w}
     bands = {
         signal: (value / SUDDEN if value > floor else -floor, max(value * SUDDEN, floor))
@@ -36,13 +35,13 @@ def calm_of(setup: Setup, state: State) -> Calm:
         if (floor := noise.get(base_signal(signal))) is not None
     }
     last_ms = state.last_ms or 0
-    due = [at_ms for at_ms in state.due.values() if at_ms > last_ms - OVERDUE_MS]
+    due = []
     if state.switched_on_ms is not None:
         _, rpm = state.held.get("rpm", (0, math.nan))
         if rpm > STOPPED_RPM:
             bands["rpm"] = SLOW * rpm, SUDDEN * rpm
-        starting = last_ms - state.switched_on_ms <= setup.machine.run_up_s * 1000
-        if starting or rpm < SLOW * setup.programmes[0] * setup.running_rpm[setup.machine.working_shaft]:
+        starting = last_ms - state.switched_on_ms <= setup.design.run_up_s * 1000
+        if starting or rpm < SLOW * setup.programmes[0] * setup.running_rpm[setup.design.working_shaft]:
             # It can turn bad with no further change, so it is looked at again before any delay has run out.
             due.append(
                 last_ms + round(1000 * min(setup.rules.stall.delay_s, setup.rules.belt_broken.delay_s))

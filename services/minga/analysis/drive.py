@@ -33,7 +33,7 @@ class Drive:
 
     def __init__(self, setup: Setup, state: State, timeline: Timeline) -> None:
         self._setup, self._timeline = setup, timeline
-        machine = setup.machine
+        design = setup.design
         self.power = timeline["power_w"]
         self.current = timeline["current_a"]
         for phase in PHASES[1:]:
@@ -45,11 +45,11 @@ class Drive:
         #: Each shaft that has a sensor: its speed as a share of its healthy full speed.
         self.measured: dict[str, Floats] = {}
         self.metered: Mask = ~(np.isnan(self.current) & np.isnan(self.power))
-        self.on: Mask = (self.current > machine.motor.on_current_a) | (self.power > machine.motor.on_power_w)
+        self.on: Mask = (self.current > design.motor.on_current_a) | (self.power > design.motor.on_power_w)
         turning = np.zeros(len(self.on), np.bool_)
         self.known: Mask = self.metered.copy()
         for shaft in setup.shafts:
-            if (signal := machine.speed_signal(shaft)) not in timeline:
+            if (signal := design.speed_signal(shaft)) not in timeline:
                 continue
             rpm = timeline[signal]
             if np.isnan(setup.running_rpm[shaft]):
@@ -66,7 +66,7 @@ class Drive:
         self.age_ms = self._time_since_switch_on(state)
         by_power = timeline.unknown
         if "power_w" in timeline:
-            by_power = motor.load_from_power(machine.motor, self.power)
+            by_power = motor.load_from_power(design.motor, self.power)
         #: Drawing what only a starting or held motor draws.
         self.heavy: Mask = (
             first_known(self.current / setup.rated_current_a, by_power) > setup.rules.stall.current
@@ -74,19 +74,19 @@ class Drive:
         surged_ms = memory.last_of(state, "surge", np.where(self.heavy, timeline.times, np.nan))
         #: When it last began to run up: at switch-on, or at a surge that it then recovered from.
         self.since_ms = np.fmax(timeline.times - self.age_ms, np.where(self.heavy, np.nan, surged_ms))
-        self.settled: Mask = self.powered & (timeline.times - self.since_ms >= machine.run_up_s * 1000)
-        self.speed = self.speed_of(machine.working_shaft)
+        self.settled: Mask = self.powered & (timeline.times - self.since_ms >= design.run_up_s * 1000)
+        self.speed = self.speed_of(design.working_shaft)
         least_speed = np.where(self.metered, STOPPED, 0.5) * setup.programmes[0]
         self.steady: Mask = self.settled & ~(self.speed < least_speed)
 
         volts = timeline["voltage_v"]
         by_current = self.draw_by_current = timeline.unknown
         if "current_a" in timeline:
-            by_current = motor.load_from_current(machine.motor, self.current, volts)
-            usual_a = motor.current_at(machine.motor, setup.working_load_by_current, volts)
+            by_current = motor.load_from_current(design.motor, self.current, volts)
+            usual_a = motor.current_at(design.motor, setup.working_load_by_current, volts)
             self.draw_by_current = self.current / first_known(usual_a, np.asarray(setup.working_current_a))
         #: Voltage over the motor's rating.
-        self.supply = motor.supply_share(machine.motor, volts)
+        self.supply = motor.supply_share(design.motor, volts)
         #: Power or current over what the design working point draws at this voltage.
         self.draw_by_power: Floats = self.power / setup.working_input_w
         #: Shaft power as a share of the motor's rating.
@@ -132,7 +132,7 @@ class Drive:
     def _load_ratio(self, by_power: Floats, by_current: Floats) -> Floats:
         setup = self._setup
         ratio = first_known(
-            np.minimum(by_power, MAX_LOAD) / setup.machine.motor.working_load,
+            np.minimum(by_power, MAX_LOAD) / setup.design.motor.working_load,
             np.clip(by_current, WEAK_LOAD, MAX_LOAD) / max(WEAK_LOAD, setup.working_load_by_current),
         )
         return np.where(self.settled & ~np.isnan(ratio), ratio, 1.0)

@@ -26,6 +26,9 @@ class AnalysisResult:
     doses: list[Dose] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     slices: list[Slice] = field(default_factory=list)
+    #: For each check that this step left counting towards a finding, the soonest that the finding can open.
+    #: It is a hint for scheduling, and is never stored.
+    next_finding_ms: list[int] = field(default_factory=list)
 
 
 def advance(setup: Setup, state: State, readings: Readings) -> AnalysisResult:
@@ -39,7 +42,7 @@ def advance(setup: Setup, state: State, readings: Readings) -> AnalysisResult:
     drive = Drive(setup, state, timeline)
     totals = add_totals(setup, state, readings, timeline, drive)
     runs = find_runs(state, timeline, drive, totals)
-    dosed = find_doses(setup.machine.doser, state.dosing, readings)
+    dosed = find_doses(setup.design.doser, state.dosing, readings)
     flows = find_flows(setup, state, readings, timeline, dosed, totals)
     slices = find_slices(setup, state, readings, timeline, drive, totals, flows)
     wear = add_wear(setup, state, timeline, drive, totals, flows)
@@ -52,9 +55,9 @@ def advance(setup: Setup, state: State, readings: Readings) -> AnalysisResult:
     for rule in RULES:
         if setup.rules.enables(rule.id) and (len(windows) or not rule.on_windows):
             for check in rule.checks(evidence):
-                findings.judge(rule.id, check, rule.hidden_by)
+                findings.judge(rule.id, check, rule.inhibited_by)
 
     timeline.hold(state)
     state.readings += len(readings)
     state.last_ms = int(readings.times[-1])
-    return AnalysisResult(runs, dosed.doses, findings.changed, slices)
+    return AnalysisResult(runs, dosed.doses, findings.changed, slices, findings.next_finding_ms)

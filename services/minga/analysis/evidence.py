@@ -85,7 +85,7 @@ class Evidence:
     def healthy(self) -> Mask:
         """The windows near enough to the design to learn from."""
         slow = self.windows["speed"] < self.programme * (1 - self.setup.rules.belt_slip.design)
-        strained = self.windows["load"] > self.setup.machine.motor.service_factor
+        strained = self.windows["load"] > self.setup.design.motor.service_factor
         return ~(
             slow | strained | (np.abs(self.windows["supply"] - 1) > self.setup.rules.supply_voltage.tolerance)
         )

@@ -40,8 +40,6 @@ class Check:
     subject: str = ""
     variant: str | Callable[[int], str] = ""  # or a function of the point's index
     signals: tuple[str, ...] = ()  # while one of these is stuck, the check is not believed
-    #: With no delay to give warning: how many ms after the last point it turns bad, or NaN if it will not.
-    bad_in_ms: float | None = None
 
     def only(self, points: Mask) -> "Check":
         """The same check, passing over all other points."""
@@ -62,7 +60,6 @@ class CheckFields(TypedDict):
     severity: NotRequired[Severity]
     subject: NotRequired[str]
     variant: NotRequired[str | Callable[[int], str]]
-    bad_in_ms: NotRequired[float]
 
 
 class Findings:
@@ -70,9 +67,9 @@ class Findings:
 
     def __init__(self, state: State) -> None:
         self._latches, self._relapses = state.latches, state.relapses
-        self._due = state.due
         self._seen = [latch.finding for latch in state.latches.values() if latch.finding]
         self.changed: list[Finding] = []
+        self.next_finding_ms: list[int] = []
 
     def resolve(self, matches: Callable[[Finding], bool], at_ms: int) -> None:
         for key, latch in list(self._latches.items()):
@@ -81,12 +78,8 @@ class Findings:
                 self._report(latch.finding)
                 del self._latches[key]
 
-    def judge(self, rule: str, check: Check, hidden_by: Collection[str]) -> None:
+    def judge(self, rule: str, check: Check, inhibited_by: Collection[str]) -> None:
         key = key_of(rule, check.part, check.subject)
-        if check.bad_in_ms is not None:
-            self._due.pop(key, None)
-            if check.bad_in_ms >= 0 and key not in self._latches:
-                self._due[key] = round(check.times[-1] + check.bad_in_ms)
         if key not in self._latches and not check.bad.any():
             return
         points = np.flatnonzero(check.known)
@@ -94,7 +87,7 @@ class Findings:
             return
         latch = self._latches.setdefault(key, Latch())
         weights = check.weights[points]
-        believed = ~self._hidden(check.times[points], hidden_by, check.signals)
+        believed = ~self._inhibited(check.times[points], inhibited_by, check.signals)
         bad = check.bad[points] & believed
         critical = bad & (False if check.critical is None else check.critical[points])
         bad_for = _streak(bad, weights, latch.bad)
@@ -111,10 +104,9 @@ class Findings:
         latch.bad, latch.critical = int(bad_for[-1]), int(critical_for[-1])
         latch.good = int(good_for[-1])
         if latch.finding is None and latch.bad >= 0:
-            self._due[key] = int(check.times[points[-1]] + max(check.delay - latch.bad, weights[-1]))
-        elif latch.finding or check.bad_in_ms is None:
-            self._due.pop(key, None)
-        if latch.finding is None and latch.bad < 0:
+            wait = max(check.delay - latch.bad, weights[-1])
+            self.next_finding_ms.append(int(check.times[points[-1]] + wait))
+        elif latch.finding is None:
             del self._latches[key]
 
     def _walk(
@@ -157,15 +149,15 @@ class Findings:
         if not any(finding is other for other in self.changed):
             self.changed.append(finding)
 
-    def _hidden(self, times: Ints, causes: Collection[str], signals: Collection[str]) -> Mask:
+    def _inhibited(self, times: Ints, causes: Collection[str], signals: Collection[str]) -> Mask:
         """The points at which a cause was open, so that its consequences raise nothing."""
-        hidden = np.zeros(len(times), np.bool_)
+        inhibited = np.zeros(len(times), np.bool_)
         for cause in self._seen:
             misleading = cause.variant == "stuck" and cause.subject in signals
             if cause.rule in causes or misleading:
                 over = False if cause.resolved_ms is None else times >= cause.resolved_ms
-                hidden |= (times >= cause.opened_ms) & np.logical_not(over)
-        return hidden
+                inhibited |= (times >= cause.opened_ms) & np.logical_not(over)
+        return inhibited
 
 
 def key_of(rule: str, part: str, subject: str) -> str:

@@ -34,7 +34,7 @@ class Flows:
 
 
 def collecting_scales(setup: Setup) -> list[str]:
-    own = [] if setup.machine.doser else ["weight_kg"]
+    own = [] if setup.design.doser else ["weight_kg"]
     return own + [f"weight_kg.{grade}" for grade in setup.process.grades]
 
 

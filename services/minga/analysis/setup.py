@@ -12,41 +12,41 @@ ANALYSIS_VERSION = 1  # raise it when the same readings would give a different s
 
 
 class Setup:
-    def __init__(self, machine: Design, altitude_m: float = 0) -> None:
-        self.machine = machine
-        self.rules = machine.rules
-        self.process = machine.process or Process()
-        self.parts = part_lives(machine)
-        self.max_gap_ms = round(machine.max_gap_s * 1000)
+    def __init__(self, design: Design, altitude_m: float = 0) -> None:
+        self.design = design
+        self.rules = design.rules
+        self.process = design.process or Process()
+        self.parts = part_lives(design)
+        self.max_gap_ms = round(design.max_gap_s * 1000)
         self.derating = motor.altitude_factor(altitude_m)
 
-        self.shafts = [MOTOR, *machine.shafts]
-        self.running_rpm = {shaft: machine.running_rpm(shaft) or math.nan for shaft in self.shafts}
-        full_speed = self.running_rpm[machine.working_shaft]
+        self.shafts = [MOTOR, *design.shafts]
+        self.running_rpm = {shaft: design.running_rpm(shaft) or math.nan for shaft in self.shafts}
+        full_speed = self.running_rpm[design.working_shaft]
         #: The speeds at which the machine may work, as shares of its full speed, slowest first.
         self.programmes = sorted(
-            {1.0, *(rpm / full_speed for rpm in machine.programmes_rpm if full_speed > 0)}
+            {1.0, *(rpm / full_speed for rpm in design.programmes_rpm if full_speed > 0)}
         )
 
-        self.rated_current_a = machine.motor.rated_current_a or math.nan
-        self.working_input_w = float(motor.input_power_at(machine.motor, machine.motor.working_load))
-        self.working_current_a = machine.motor.working_current_a or float(
-            motor.current_at(machine.motor, machine.motor.working_load)
+        self.rated_current_a = design.motor.rated_current_a or math.nan
+        self.working_input_w = float(motor.input_power_at(design.motor, design.motor.working_load))
+        self.working_current_a = design.motor.working_current_a or float(
+            motor.current_at(design.motor, design.motor.working_load)
         )
         #: The design working point as the current method sees it, which a stated working current may shift.
-        self.working_load_by_current = float(motor.load_from_current(machine.motor, self.working_current_a))
+        self.working_load_by_current = float(motor.load_from_current(design.motor, self.working_current_a))
 
         self.counters = {
-            "cycles": CounterLimits(at_once=10_000, per_ms=0.1, modulus=machine.cycle_modulus),
-            "energy_wh": CounterLimits(at_once=10_000, per_ms=0.03, modulus=machine.energy_modulus_wh),
+            "cycles": CounterLimits(at_once=10_000, per_ms=0.1, modulus=design.cycle_modulus),
+            "energy_wh": CounterLimits(at_once=10_000, per_ms=0.03, modulus=design.energy_modulus_wh),
         }
-        described = f"{ANALYSIS_VERSION} {self.derating} {machine.model_dump_json(exclude={'origins'})}"
+        described = f"{ANALYSIS_VERSION} {self.derating} {design.model_dump_json(exclude={'origins'})}"
         self.fingerprint = hashlib.sha256(described.encode()).hexdigest()[:16]
 
     def upstream(self, shaft: str) -> list[str]:
         """The shafts that drive this one, nearest first, ending with the motor."""
         if shaft == MOTOR:
             return []
-        belts = self.machine.belts.values()
-        driver = self.machine.shafts[shaft].coupled_to or next(b.driver for b in belts if b.driven == shaft)
+        belts = self.design.belts.values()
+        driver = self.design.shafts[shaft].coupled_to or next(b.driver for b in belts if b.driven == shaft)
         return [driver, *self.upstream(driver)]

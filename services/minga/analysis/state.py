@@ -197,7 +197,6 @@ class State(StateRecord):
     latches: dict[str, Latch] = field(default_factory=dict)
     # When each was last resolved, and how many times in a row it has come back.
     relapses: dict[str, tuple[int, int]] = field(default_factory=dict)
-    due: dict[str, int] = field(default_factory=dict)  # the soonest that each finding in the making can open
 
     @property
     def until_ms(self) -> int | None:

@@ -111,7 +111,7 @@ def _local(machine: Machine, at_ms: int) -> str:
 
 def _unwatched(setup: Setup, finding: Finding) -> bool:
     """Whether the design has lost the rule, part or task of a finding."""
-    design = setup.machine
+    design = setup.design
     parts = {
         *RESERVED_IDS,
         *design.shafts,

@@ -51,7 +51,7 @@ class Machine:
 
     @property
     def design(self) -> Design:
-        return self.setup.machine
+        return self.setup.design
 
     def title(self, language: Language) -> str:
         return self.name or self.design.name.of(language)

@@ -64,7 +64,7 @@ def verdicts_of(
             doses.within_tolerance_share >= DOSES_WITHIN,
             100,
         )
-    process, shaft = setup.process, setup.machine.working_shaft
+    process, shaft = setup.process, setup.design.working_shaft
     if process.throughput_kg_h and (pace := usual("pace", "first pace")):
         design_kg_h = process.throughput_kg_h * (process.yield_fraction or 1)
         add("throughput", design_kg_h, pace, pace >= THROUGHPUT * design_kg_h)

@@ -21,7 +21,7 @@ STOPPED_FOR_MS = 30_000
 
 
 def _stopped(seen: Evidence) -> Iterator[Check]:
-    for name, auxiliary in seen.setup.machine.auxiliaries.items():
+    for name, auxiliary in seen.setup.design.auxiliaries.items():
         if (signal := f"current_a.{name}") not in seen.timeline:
             continue
         amps = seen.timeline[signal]
@@ -43,7 +43,7 @@ def _stopped(seen: Evidence) -> Iterator[Check]:
 def _load(seen: Evidence) -> Iterator[Check]:
     """A blocked side-channel blower draws more, and a blocked fan less."""
     limits = seen.setup.rules.auxiliary_load
-    for name, auxiliary in seen.setup.machine.auxiliaries.items():
+    for name, auxiliary in seen.setup.design.auxiliaries.items():
         amps = seen.windows[f"current_a.{name}"]
         usual = seen.normal(f"current_a.{name}").centre
         change = np.abs(amps / np.where(usual > STOPPED * auxiliary.working_current_a, usual, np.nan) - 1)
@@ -59,7 +59,7 @@ def _load(seen: Evidence) -> Iterator[Check]:
 
 
 def _needs(setup: Setup) -> Needs | None:
-    names = setup.machine.auxiliaries
+    names = setup.design.auxiliaries
     return [tuple(f"current_a.{name}" for name in names), running_signals(setup)] if names else None
 
 

@@ -83,7 +83,6 @@ def _batch_time(seen: Evidence) -> Iterator[Check]:
             measured=seconds,
             expected=process.max_batch_time_s,
             delay=0,
-            bad_in_ms=(longest_s - seconds[-1]) * 1000 if drive.powered[-1] else np.nan,
             clear=2,
             variant="long",
         )
@@ -154,7 +153,7 @@ def _time_needs(setup: Setup) -> Needs | None:
 
 def _balance_needs(setup: Setup) -> Needs | None:
     weighed_in = setup.process.output_share and setup.process.batch_kg
-    return [(INFEED,), tuple(collecting_scales(setup))] if weighed_in and not setup.machine.doser else None
+    return [(INFEED,), tuple(collecting_scales(setup))] if weighed_in and not setup.design.doser else None
 
 
 OVERFILL = Rule("overfill", _overfill, lambda setup: [(INFEED,)] if setup.process.max_batch_kg else None)
@@ -163,12 +162,19 @@ LOW_YIELD = Rule(
     "low-yield",
     _low_yield,
     lambda setup: [("weight_kg",), running_signals(setup)] if setup.process.max_batch_time_s else None,
-    hidden_by=(*STOPPAGES, "belt-slip", "temperature"),
+    inhibited_by=(*STOPPAGES, "belt-slip", "temperature"),
     learns=True,
 )
 MASS_BALANCE = Rule(
     "mass-balance",
     _mass_balance,
     _balance_needs,
-    hidden_by=(*STOPPAGES, "resonance", "running-empty", "auxiliary-stopped", "auxiliary-load", "batch-time"),
+    inhibited_by=(
+        *STOPPAGES,
+        "resonance",
+        "running-empty",
+        "auxiliary-stopped",
+        "auxiliary-load",
+        "batch-time",
+    ),
 )

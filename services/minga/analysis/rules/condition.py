@@ -88,7 +88,7 @@ VIBRATION = Rule(
     "vibration",
     _vibration,
     lambda setup: [("vibration_g",), running_signals(setup)],
-    hidden_by=("resonance", "overspeed", *STOPPAGES),
+    inhibited_by=("resonance", "overspeed", *STOPPAGES),
     learns=True,
     on_windows=True,
 )

@@ -48,7 +48,7 @@ def _bias_of(seen: Evidence, doses: DoseSeries, normal: Normal) -> Check:
 
 
 def _dose_scatter(seen: Evidence) -> Iterator[Check]:
-    limits, doser = seen.setup.rules.dose_scatter, seen.setup.machine.doser
+    limits, doser = seen.setup.rules.dose_scatter, seen.setup.design.doser
     if doser is None:
         return
     for doses, normal in seen.dose_normals:
@@ -70,8 +70,8 @@ def _dose_scatter(seen: Evidence) -> Iterator[Check]:
 
 
 def _needs(setup: Setup) -> Needs | None:
-    return [("dose_g", "weight_kg")] if setup.machine.doser else None
+    return [("dose_g", "weight_kg")] if setup.design.doser else None
 
 
 DOSE_SCATTER = Rule("dose-scatter", _dose_scatter, _needs, learns=True)
-DOSE_BIAS = Rule("dose-bias", _dose_bias, _needs, hidden_by=("dose-scatter", "scale-zero"), learns=True)
+DOSE_BIAS = Rule("dose-bias", _dose_bias, _needs, inhibited_by=("dose-scatter", "scale-zero"), learns=True)

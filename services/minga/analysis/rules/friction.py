@@ -26,10 +26,10 @@ LEARNING_STOPS = 8
 def _idle_load(seen: Evidence) -> Iterator[Check]:
     """The least that the motor drew in the last few running hours, at equal voltage."""
     setup, drive, state = seen.setup, seen.drive, seen.state
-    if setup.machine.programmes_rpm or (not drive.metered.any() and "idle draw" not in state.carried):
+    if setup.design.programmes_rpm or (not drive.metered.any() and "idle draw" not in state.carried):
         return
     supply = np.where(np.abs(drive.supply - 1) < 0.15, drive.supply, np.nan)
-    core_w = float(motor.input_power_at(setup.machine.motor, 0)) * (supply**CORE_LOSS_EXPONENT - 1)
+    core_w = float(motor.input_power_at(setup.design.motor, 0)) * (supply**CORE_LOSS_EXPONENT - 1)
     by_power = (drive.power - np.nan_to_num(core_w)) / setup.working_input_w
     draw = first_known(by_power, drive.draw_by_current)
     draw = np.where(
@@ -58,10 +58,10 @@ def _idle_load(seen: Evidence) -> Iterator[Check]:
 def _coast_down(seen: Evidence) -> Iterator[Check]:
     """The time in which the speed would fall to a third, from each pair of samples with the motor off."""
     drive, timeline, state = seen.drive, seen.timeline, seen.state
-    shaft = seen.setup.machine.working_shaft
+    shaft = seen.setup.design.working_shaft
     if shaft not in drive.measured:
         return
-    speed, signal = drive.measured[shaft], seen.setup.machine.speed_signal(shaft)
+    speed, signal = drive.measured[shaft], seen.setup.design.speed_signal(shaft)
     coasting = np.where(
         drive.metered & ~drive.on & (speed > COASTING[0]) & (speed < COASTING[1]), speed, np.nan
     )
@@ -95,14 +95,14 @@ def _coast_down(seen: Evidence) -> Iterator[Check]:
 IDLE_LOAD = Rule(
     "idle-load",
     _idle_load,
-    lambda setup: None if setup.machine.programmes_rpm else [METER],
-    hidden_by=("overload", "overspeed", "overfeeding", "phase-unbalance", *STOPPAGES, *SUPPLY_FAULTS),
+    lambda setup: None if setup.design.programmes_rpm else [METER],
+    inhibited_by=("overload", "overspeed", "overfeeding", "phase-unbalance", *STOPPAGES, *SUPPLY_FAULTS),
     learns=True,
 )
 COAST_DOWN = Rule(
     "coast-down",
     _coast_down,
-    lambda s: [METER, speed_signals(s, [s.machine.working_shaft])] if s.machine.motor.speed_rpm else None,
-    hidden_by=("idle-load", "overload", "low-yield", *STOPPAGES),
+    lambda s: [METER, speed_signals(s, [s.design.working_shaft])] if s.design.motor.speed_rpm else None,
+    inhibited_by=("idle-load", "overload", "low-yield", *STOPPAGES),
     learns=True,
 )

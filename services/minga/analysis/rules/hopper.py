@@ -17,7 +17,7 @@ SET_POINTS, RESTLESS = 11, 7  # changes among that many doses
 
 def _doser_stuck(seen: Evidence) -> Iterator[Check]:
     """The operator may stop the machine with a full hopper, so time passes only while it runs."""
-    doser, timeline = seen.setup.machine.doser, seen.timeline
+    doser, timeline = seen.setup.design.doser, seen.timeline
     if doser is None or "weight_kg" not in timeline:
         return
     grams, target_g = timeline["weight_kg"] * 1000, timeline.steps(*seen.dosed.targets)
@@ -34,7 +34,6 @@ def _doser_stuck(seen: Evidence) -> Iterator[Check]:
         measured=grams,
         expected=doser.empty_g,
         delay=0,
-        bad_in_ms=delay_ms - full_ms[-1] if full_ms[-1] else np.nan,
         clear=CLEAR_SLOW_MS,
     )
     yield check.only(seen.drive.powered)
@@ -84,10 +83,10 @@ def _set_point(seen: Evidence) -> Iterator[Check]:
 DOSER_STUCK = Rule(
     "doser-stuck",
     _doser_stuck,
-    lambda s: [("weight_kg",), running_signals(s)] if s.machine.doser else None,
+    lambda s: [("weight_kg",), running_signals(s)] if s.design.doser else None,
     STOPPAGES,
 )
 SCALE_ZERO = Rule(
-    "scale-zero", _scale_zero, lambda s: [("weight_kg",)] if s.machine.doser else None, learns=True
+    "scale-zero", _scale_zero, lambda s: [("weight_kg",)] if s.design.doser else None, learns=True
 )
-SET_POINT = Rule("set-point", _set_point, lambda s: [("dose_target_g",)] if s.machine.doser else None)
+SET_POINT = Rule("set-point", _set_point, lambda s: [("dose_target_g",)] if s.design.doser else None)

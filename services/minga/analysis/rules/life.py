@@ -22,7 +22,7 @@ def _part_life(seen: Evidence) -> Iterator[Check]:
 
 
 def _service_due(seen: Evidence) -> Iterator[Check]:
-    for task_id, task in seen.setup.machine.tasks.items():
+    for task_id, task in seen.setup.design.tasks.items():
         use = task.every, serviced(seen.state, task_id)
         if max(seen.most_wear.fractions(*use).values(), default=0) >= 1:
             check = _used_up(seen, task.part or "machine", seen.wear.fractions(*use), 1)
@@ -50,4 +50,4 @@ def _used_up(seen: Evidence, part_id: str, fractions: dict[Limit, Floats], limit
 
 
 PART_LIFE = Rule("part-life", _part_life, lambda setup: [] if setup.parts else None)
-SERVICE_DUE = Rule("service-due", _service_due, lambda setup: [] if setup.machine.tasks else None)
+SERVICE_DUE = Rule("service-due", _service_due, lambda setup: [] if setup.design.tasks else None)

@@ -16,7 +16,7 @@ UNLEARNED = 1.1  # how far a real machine's load may be above its design's
 def _overload(seen: Evidence) -> Iterator[Check]:
     """Judged on power where it is measured. Otherwise on current, which is what heats the windings."""
     setup, windows, limits = seen.setup, seen.windows, seen.setup.rules.overload
-    plate = setup.machine.motor
+    plate = setup.design.motor
     usual = seen.normal("load").centre_or(np.nan if seen.state.trusted else plate.working_load * UNLEARNED)
     most = setup.derating * plate.service_factor
     # A motor that always works at its limit gets a standing verdict, not an alert for each heavy lot.
@@ -48,7 +48,7 @@ def _overload(seen: Evidence) -> Iterator[Check]:
 OVERLOAD = Rule(
     "overload",
     _overload,
-    lambda setup: [METER if setup.machine.motor.rated_current_a else ("power_w",)],
-    hidden_by=("stall", *SUPPLY_FAULTS),
+    lambda setup: [METER if setup.design.motor.rated_current_a else ("power_w",)],
+    inhibited_by=("stall", *SUPPLY_FAULTS),
     on_windows=True,
 )

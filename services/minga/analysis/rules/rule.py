@@ -23,7 +23,7 @@ class Rule:
     id: str
     checks: Callable[[Evidence], Iterable[Check]]
     needs: Callable[[Setup], Needs | None]  # None when the design has nothing for this rule to watch
-    hidden_by: tuple[str, ...] = ()
+    inhibited_by: tuple[str, ...] = ()
     learns: bool = False  # it judges against a baseline
     on_windows: bool = False  # it has nothing to do until a window closes
 
@@ -37,4 +37,4 @@ def running_signals(setup: Setup) -> tuple[str, ...]:
 
 
 def speed_signals(setup: Setup, shafts: Iterable[str]) -> tuple[str, ...]:
-    return tuple(sorted(setup.machine.speed_signal(shaft) for shaft in shafts))
+    return tuple(sorted(setup.design.speed_signal(shaft) for shaft in shafts))

@@ -28,7 +28,7 @@ def _belt_slip(seen: Evidence) -> Iterator[Check]:
         slip = 1 - pace[shaft] / driver
         # Having vouched for the machine, a person expects no verdict from the drawing while it relearns.
         warning = np.where(normal.learned, limits.warning, np.nan if seen.state.trusted else limits.design)
-        signal = setup.machine.speed_signal(shaft)
+        signal = setup.design.speed_signal(shaft)
         yield Check(
             part=belt,
             times=windows.times,
@@ -49,8 +49,8 @@ def _belt_slip(seen: Evidence) -> Iterator[Check]:
 BELT_SLIP = Rule(
     "belt-slip",
     _belt_slip,
-    lambda setup: [driven_speeds(setup)] if setup.machine.belts else None,
-    hidden_by=("stall", "belt-broken", "resonance", "overload", *SUPPLY_FAULTS),
+    lambda setup: [driven_speeds(setup)] if setup.design.belts else None,
+    inhibited_by=("stall", "belt-broken", "resonance", "overload", *SUPPLY_FAULTS),
     learns=True,
     on_windows=True,
 )

@@ -30,17 +30,17 @@ def _stall(seen: Evidence) -> Iterator[Check]:
     if not ("current_a" in timeline or "power_w" in timeline):
         return
     dragging = DRAGGING * setup.programmes[0]
-    past_inrush = drive.on & (drive.age_ms >= min(setup.machine.run_up_s, MAX_INRUSH_S) * 1000)
+    past_inrush = drive.on & (drive.age_ms >= min(setup.design.run_up_s, MAX_INRUSH_S) * 1000)
     bad = past_inrush & drive.heavy & ~(drive.speed >= dragging)
     if (slow := drive.settled & drive.on & (drive.speed < dragging)).any():
-        speeds = (timeline.sampled(setup.machine.speed_signal(shaft)) for shaft in drive.measured)
-        slow &= np.maximum.reduce(list(speeds)) >= drive.since_ms + setup.machine.run_up_s * 1000
+        speeds = (timeline.sampled(setup.design.speed_signal(shaft)) for shaft in drive.measured)
+        slow &= np.maximum.reduce(list(speeds)) >= drive.since_ms + setup.design.run_up_s * 1000
         motor_held = drive.measured.get(MOTOR, timeline.unknown) < dragging
         bad |= slow & (_straining(seen) | motor_held)
 
     def variant(at: int) -> str:
         since_start_s = drive.age_ms[at] / 1000 - limits.delay_s - 2 * since[at] / 1000
-        return "failed-start" if since_start_s <= setup.machine.run_up_s else "jam"
+        return "failed-start" if since_start_s <= setup.design.run_up_s else "jam"
 
     (by_current, since_current), (by_power, since_power) = (timeline.fresh(signal) for signal in METER)
     since = np.where(by_current, since_current, since_power)
@@ -63,7 +63,7 @@ def _stall(seen: Evidence) -> Iterator[Check]:
 
 def belt_into(setup: Setup, shaft: str) -> str | None:
     """The last belt on the way from the motor to a shaft."""
-    belts = {belt.driven: belt_id for belt_id, belt in setup.machine.belts.items()}
+    belts = {belt.driven: belt_id for belt_id, belt in setup.design.belts.items()}
     return next((belts[each] for each in (shaft, *setup.upstream(shaft)) if each in belts), None)
 
 
@@ -75,10 +75,10 @@ def _belt_broken(seen: Evidence) -> Iterator[Check]:
             continue
         drivers = [drive.measured[other] for other in setup.upstream(shaft) if other in drive.measured]
         driver = first_known(*drivers, drive.on.astype(np.float64))
-        signal = setup.machine.speed_signal(shaft)
+        signal = setup.design.speed_signal(shaft)
         observed, since = drive.observed_with(signal)
         running_s = (timeline.sampled(signal) - drive.since_ms) / 1000
-        at_speed = running_s >= setup.machine.run_up_s
+        at_speed = running_s >= setup.design.run_up_s
         bad = at_speed & (speed < drive.stopped) | (running_s >= FIRST_TURN_S) & (speed == 0)
         for other, its_speed in drive.measured.items():
             if shaft in setup.upstream(other):  # while what it drives turns, only its sensor has stopped
@@ -114,8 +114,8 @@ def driven_speeds(setup: Setup) -> tuple[str, ...]:
 
 
 def _belt_broken_needs(setup: Setup) -> Needs | None:
-    return [driven_speeds(setup), (*METER, "rpm.motor")] if setup.machine.belts else None
+    return [driven_speeds(setup), (*METER, "rpm.motor")] if setup.design.belts else None
 
 
 STALL = Rule("stall", _stall, lambda _: [METER])
-BELT_BROKEN = Rule("belt-broken", _belt_broken, _belt_broken_needs, hidden_by=("stall", "resonance"))
+BELT_BROKEN = Rule("belt-broken", _belt_broken, _belt_broken_needs, inhibited_by=("stall", "resonance"))

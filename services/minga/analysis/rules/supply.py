@@ -38,7 +38,7 @@ def _supply_voltage(seen: Evidence) -> Iterator[Check]:
 
 def _phase_lost(seen: Evidence) -> Iterator[Check]:
     timeline, drive = seen.timeline, seen.drive
-    if seen.setup.machine.motor.phases == 3 and PHASES[2] in timeline:
+    if seen.setup.design.motor.phases == 3 and PHASES[2] in timeline:
         least = np.minimum.reduce([timeline[phase] for phase in PHASES])
         yield seen.on_samples(
             PHASES[2],
@@ -60,7 +60,7 @@ def unbalance(phases: Floats) -> Floats:
 
 
 def _phase_unbalance(seen: Evidence) -> Iterator[Check]:
-    if seen.setup.machine.motor.phases != 3:
+    if seen.setup.design.motor.phases != 3:
         return
     limits = seen.setup.rules.phase_unbalance
     volts, amps = (
@@ -83,7 +83,7 @@ def _current_surge(seen: Evidence) -> Iterator[Check]:
     """Starting current again and again without a stop: reversals, or a contact that chatters."""
     timeline, drive = seen.timeline, seen.drive
     # A surge counts once the motor has recovered from it: one that ends in a stop was a jam.
-    past_start = drive.age_ms > (seen.setup.machine.run_up_s + MAX_START_S) * 1000
+    past_start = drive.age_ms > (seen.setup.design.run_up_s + MAX_START_S) * 1000
     surges = drive.on & ~drive.heavy & (timeline.earlier((drive.heavy & past_start).astype(np.float64)) == 1)
     spells = seen.wear.run_ms // CALM_MS
     spell_ends = spells > timeline.earlier(spells)
@@ -109,15 +109,15 @@ def _current_surge(seen: Evidence) -> Iterator[Check]:
 
 
 def _three_phases(setup: Setup) -> Needs | None:
-    return [(phase,) for phase in PHASES] if setup.machine.motor.phases == 3 else None
+    return [(phase,) for phase in PHASES] if setup.design.motor.phases == 3 else None
 
 
 PHASE_LOST = Rule("phase-lost", _phase_lost, _three_phases)
 SUPPLY_VOLTAGE = Rule(
     "supply-voltage",
     _supply_voltage,
-    lambda setup: [("voltage_v",), running_signals(setup)] if setup.machine.motor.voltage_v else None,
-    hidden_by=("phase-lost",),
+    lambda setup: [("voltage_v",), running_signals(setup)] if setup.design.motor.voltage_v else None,
+    inhibited_by=("phase-lost",),
     on_windows=True,
 )
 PHASE_UNBALANCE = Rule("phase-unbalance", _phase_unbalance, _three_phases, ("phase-lost",), on_windows=True)

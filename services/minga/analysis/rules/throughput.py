@@ -104,10 +104,10 @@ def _grade_split(seen: Evidence) -> Iterator[Check]:
 
 
 def _flow_needs(setup: Setup) -> Needs | None:
-    if setup.process.max_batch_time_s or not (setup.machine.process or setup.machine.doser):
+    if setup.process.max_batch_time_s or not (setup.design.process or setup.design.doser):
         return None
     scales = tuple(f"weight_kg.{grade}" for grade in setup.process.grades)
-    return [("weight_kg", *(["dose_g"] if setup.machine.doser else scales)), running_signals(setup)]
+    return [("weight_kg", *(["dose_g"] if setup.design.doser else scales)), running_signals(setup)]
 
 
 def _split_needs(setup: Setup) -> Needs | None:
@@ -126,7 +126,7 @@ GRADE_SPLIT = Rule(
     "grade-split",
     _grade_split,
     _split_needs,
-    hidden_by=(*_SLOW_FLOW, "overfeeding", "low-throughput", "vibration"),
+    inhibited_by=(*_SLOW_FLOW, "overfeeding", "low-throughput", "vibration"),
     learns=True,
     on_windows=True,
 )

@@ -64,7 +64,7 @@ def _name(model: str, longest: int) -> str:
 
 
 def _drive(setup: Setup, reader: Translator) -> Iterator[Panel]:
-    _, design = reader.gettext, setup.machine
+    _, design = reader.gettext, setup.design
     measured, expected = _("Measured"), _("Expected")
 
     def compared(title: str, signal: str, unit: str, limits: Thresholds | None, description: str) -> Panel:
@@ -122,7 +122,7 @@ def _wear(setup: Setup, reader: Translator) -> Iterator[Panel]:
     if queries:
         yield Panel("lines", _("Life used"), queries, SHARE, life_thresholds(setup.rules.part_life.used))
         yield plan_table(reader, _("Parts"), "part")
-    if any(not task.daily for task in setup.machine.tasks.values()):
+    if any(not task.daily for task in setup.design.tasks.values()):
         yield plan_table(reader, _("Tasks"), "task")
 
 

@@ -62,7 +62,7 @@ def _points(machine: Machine, state: State, readings: Readings, fed_ms: int) -> 
     timeline = Timeline(state, readings, setup.max_gap_ms)
     drive = Drive(setup, state, timeline)
     totals = add_totals(setup, state, readings, timeline, drive)
-    dosed = find_doses(setup.machine.doser, state.dosing, readings)
+    dosed = find_doses(setup.design.doser, state.dosing, readings)
     flows = find_flows(setup, state, readings, timeline, dosed, totals)
     wear = add_wear(setup, state, timeline, drive, totals, flows)
     before = np.concatenate(([state.last_ms or 0], times[:-1]))
@@ -100,7 +100,7 @@ def _expected(setup: Setup, timeline: Timeline, drive: Drive) -> Iterator[tuple[
     """The design's working point, for each signal that is being reported."""
     shares = np.array(setup.programmes)
     nearest = shares[np.abs(np.nan_to_num(drive.speed, nan=1)[:, None] - shares).argmin(axis=1)]
-    speeds = {setup.machine.speed_signal(shaft): nearest * setup.running_rpm[shaft] for shaft in setup.shafts}
+    speeds = {setup.design.speed_signal(shaft): nearest * setup.running_rpm[shaft] for shaft in setup.shafts}
     draws = {"current_a": setup.working_current_a, "power_w": setup.working_input_w}
     for signal, value in (*speeds.items(), *draws.items()):
         yield signal, np.where(np.isnan(timeline[signal]), np.nan, value)
