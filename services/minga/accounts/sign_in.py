@@ -9,7 +9,7 @@ from minga.accounts.tokens import digest
 from minga.accounts.users import User, find_user, normal_username
 from minga.errors import InputError
 from minga.i18n import N_
-from minga.store.database import Database
+from minga.store.database import EVERYTHING, Database
 from minga.store.schema.users import sign_in_attempts, users
 
 WINDOW_MS = 15 * 60_000
@@ -22,7 +22,7 @@ def check_password(database: Database, username: str, password: str, address: st
     """The attempt is counted before the slow check, so that guesses sent together are limited too."""
     # People type their password into the wrong box, so what they typed there is not stored either.
     name_digest = digest(normal_username(username))
-    with database.write() as connection:
+    with database.write(EVERYTHING) as connection:
         _count_attempt(connection, name_digest, address, now_ms)
         user = find_user(connection, username)
         stored = (
@@ -31,7 +31,7 @@ def check_password(database: Database, username: str, password: str, address: st
     if not matches(stored, password) or user is None:
         raise InputError(N_("The username or the password is wrong."))
     c = sign_in_attempts.c
-    with database.write() as connection:
+    with database.write(EVERYTHING) as connection:
         connection.execute(
             delete(sign_in_attempts).where(c.username_digest == name_digest, c.address == address)
         )

@@ -16,6 +16,7 @@ from minga.analysis.state import Severity
 from minga.api.access import Reading, TheCaller, TheLanguage, TheMachine, TheService
 from minga.api.routing import api_router
 from minga.api.values import Body, ThePaging, TheSpan, Time, time_of
+from minga.api.writing import Write
 from minga.clock import to_ms
 from minga.fleet.machines import Machine, list_machines
 
@@ -57,11 +58,12 @@ class _AlertQuery:
 class _AlertAction:
     alert_id: int
     service: TheService
+    write: Write
     caller: TheCaller
     language: TheLanguage
 
     def do(self, action: Callable[[Connection, Caller, int, str, int], None], note: str) -> AlertDetail:
-        with self.service.database.write() as connection:
+        with self.write() as connection:
             action(connection, self.caller, self.alert_id, note, self.service.clock())
             return self.outcome(connection)
 
@@ -101,7 +103,7 @@ def acknowledge(acting: Acting, body: NoteBody = NO_NOTE) -> AlertDetail:
 @router.post("/alerts/{alert_id}/assign")
 def assign(acting: Acting, body: Assignment) -> AlertDetail:
     """Needs the role technician. A recipient of that name is told."""
-    with acting.service.database.write() as connection:
+    with acting.write() as connection:
         lifecycle.assign(
             connection, acting.caller, acting.alert_id, body.to, body.note, acting.service.clock()
         )
@@ -112,7 +114,7 @@ def assign(acting: Acting, body: Assignment) -> AlertDetail:
 def snooze(acting: Acting, body: Snooze) -> AlertDetail:
     """Needs the role technician. Recipients are reminded if it is still open when the snooze ends."""
     until_ms = None if body.until is None else time_of(body.until, acting.caller.coop)
-    with acting.service.database.write() as connection:
+    with acting.write() as connection:
         lifecycle.snooze(
             connection, acting.caller, acting.alert_id, until_ms, body.note, acting.service.clock()
         )

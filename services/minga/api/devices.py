@@ -8,6 +8,7 @@ from minga.api.values import Body
 from minga.fleet import devices
 from minga.ingest.devices.setup import DeviceEntry, DeviceRequest, connect_device, device_entries
 from minga.ingest.formats import FORMATS
+from minga.store.database import EVERYTHING
 
 router = api_router("devices", "/machines/{coop}/{machine}/devices")
 
@@ -30,7 +31,7 @@ def add_device(service: TheService, caller: TheCaller, installed: TheMachine, ne
     """On an outside broker the topic must begin with the cooperative's id and a slash."""
     caller.require("technician")
     wanted, shared = DeviceRequest(new.format, new.topic, new.map), service.pipeline.routes.shared
-    with service.database.write() as connection:
+    with service.database.write(EVERYTHING) as connection:
         return connect_device(connection, installed, wanted, vetted=False, shared_broker=shared)
 
 
@@ -38,5 +39,5 @@ def add_device(service: TheService, caller: TheCaller, installed: TheMachine, ne
 def remove_device(service: TheService, caller: TheCaller, installed: TheMachine, device_id: int) -> None:
     """Its readings stay."""
     caller.require("technician")
-    with service.database.write() as connection:
+    with service.database.write(EVERYTHING) as connection:
         devices.remove_device(connection, installed, device_id, service.clock())

@@ -14,6 +14,7 @@ from minga.api.access import IN_TURN, Reading, TheCaller, TheLanguage, TheMachin
 from minga.api.files import GIVES_A_SHEET, download
 from minga.api.routing import api_router
 from minga.api.values import WHEN, Body, Day, Exact, ThePaging, TheSpan, Time, time_of
+from minga.api.writing import Write
 from minga.fleet.machines import Machine, get_machine, list_machines
 from minga.http_limits import MAX_RECORDS, check_records
 from minga.maintenance import feeds, work
@@ -72,12 +73,13 @@ class CalendarFeedBody(Body):
 @dataclass(frozen=True)
 class _Writing:
     service: TheService
+    write: Write
     caller: TheCaller
     language: TheLanguage
 
     @contextmanager
     def transaction(self) -> Iterator[tuple[Connection, int]]:
-        with self.service.database.write() as connection:
+        with self.write() as connection:
             yield connection, self.service.clock()
 
     def entry(self, connection: Connection, work_id: int) -> WorkEntry:

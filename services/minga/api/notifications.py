@@ -10,6 +10,7 @@ from minga.accounts.tokens import Caller
 from minga.api.access import Reading, TheCaller, TheLanguage, TheService
 from minga.api.routing import api_router
 from minga.api.values import Body
+from minga.api.writing import Write
 from minga.i18n import Language
 from minga.notifications import recipients, views
 from minga.notifications.delivery import check_destination
@@ -68,23 +69,23 @@ def list_recipients(connection: Reading, caller: Admin, language: TheLanguage) -
 
 @router.post("", status_code=201)
 def add_recipient(
-    service: TheService, caller: Admin, language: TheLanguage, body: NewRecipient
+    service: TheService, write: Write, caller: Admin, language: TheLanguage, body: NewRecipient
 ) -> RecipientEntry:
     """A destination on a private address can be added only with `minga recipient add`."""
     destination = check_destination(body.url.get_secret_value(), trusted=False)
     wants = body.over(Preferences(body.name, caller.coop.language))
-    with service.database.write() as connection:
+    with write() as connection:
         added = recipients.add_recipient(connection, caller.coop, wants, destination, service.clock())
         return views.recipient_entry(connection, added, language)
 
 
 @router.patch("/{recipient_id}")
 def change_recipient(
-    service: TheService, known: TheRecipient, language: TheLanguage, body: RecipientChange
+    service: TheService, write: Write, known: TheRecipient, language: TheLanguage, body: RecipientChange
 ) -> RecipientEntry:
     """Changes only the fields that are given."""
     destination = None if body.url is None else check_destination(body.url.get_secret_value(), trusted=False)
-    with service.database.write() as connection:
+    with write() as connection:
         recipient = recipients.get_recipient(connection, known.coop, known.id)
         wants = body.over(recipient.wants)
         changed = recipients.change_recipient(connection, recipient, wants, destination, service.clock())
@@ -92,9 +93,9 @@ def change_recipient(
 
 
 @router.delete("/{recipient_id}", status_code=204)
-def remove_recipient(service: TheService, recipient: TheRecipient) -> None:
+def remove_recipient(write: Write, recipient: TheRecipient) -> None:
     """What is waiting for them is dropped."""
-    with service.database.write() as connection:
+    with write() as connection:
         recipients.remove_recipient(connection, recipient)
 
 

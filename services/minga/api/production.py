@@ -10,6 +10,7 @@ from pydantic import Field
 from minga.api.access import IN_TURN, Reading, TheCaller, TheLanguage, TheMachine, TheService
 from minga.api.routing import api_router
 from minga.api.values import Body, Day, Exact, ThePaging, Time, time_of
+from minga.api.writing import Write
 from minga.clock import moment
 from minga.errors import InputError
 from minga.fleet.cooperatives import Cooperative
@@ -182,6 +183,7 @@ def batch_history(connection: Reading, actor: TheActor, language: TheLanguage, n
 @router.post("/machines/{coop}/{machine}/batches", status_code=201)
 def book(
     service: TheService,
+    write: Write,
     actor: TheActor,
     installed: TheMachine,
     language: TheLanguage,
@@ -192,7 +194,7 @@ def book(
     now_ms = service.clock()
     start, end = body.times(actor.coop)
     when = BatchPeriod(start or day_of(now_ms, actor.coop), end)
-    with service.database.write() as connection:
+    with write() as connection:
         details = body.details(installed, trade_of(connection, actor.coop).weights)
         number = booking.book(connection, actor, installed, when, details, now_ms, key)
         return get_batch(connection, actor, number, language).batch
@@ -201,6 +203,7 @@ def book(
 @router.post("/machines/{coop}/{machine}/batches/start", status_code=201)
 def start(
     service: TheService,
+    write: Write,
     actor: TheActor,
     installed: TheMachine,
     language: TheLanguage,
@@ -208,7 +211,7 @@ def start(
     body: BatchBody,
 ) -> Batch:
     """A batch that begins now, and takes the machine's readings until it is finished."""
-    with service.database.write() as connection:
+    with write() as connection:
         details = body.details(installed, trade_of(connection, actor.coop).weights)
         number = booking.start(connection, actor, installed, details, service.clock(), key)
         return get_batch(connection, actor, number, language).batch
@@ -217,6 +220,7 @@ def start(
 @router.post("/machines/{coop}/{machine}/batches/claim", status_code=201)
 def claim(
     service: TheService,
+    write: Write,
     actor: TheActor,
     installed: TheMachine,
     language: TheLanguage,
@@ -225,7 +229,7 @@ def claim(
 ) -> Batch:
     """All the detected work from `start` to `end`, as one batch."""
     span_ms = time_of(body.start, actor.coop), time_of(body.end, actor.coop)
-    with service.database.write() as connection:
+    with write() as connection:
         details = body.details(installed, trade_of(connection, actor.coop).weights)
         number = booking.claim(connection, actor, installed, span_ms, details, service.clock(), key)
         return get_batch(connection, actor, number, language).batch
@@ -233,9 +237,9 @@ def claim(
 
 @router.post("/batches/{number}/finish")
 def finish(
-    service: TheService, actor: TheActor, language: TheLanguage, number: int, body: BatchBody
+    service: TheService, write: Write, actor: TheActor, language: TheLanguage, number: int, body: BatchBody
 ) -> Batch:
-    with service.database.write() as connection:
+    with write() as connection:
         booked = get_booked(connection, actor, number)
         details = body.details(machine_of(connection, actor, booked), booked.terms.weights)
         booking.finish(connection, actor, number, details, service.clock())
@@ -244,10 +248,15 @@ def finish(
 
 @router.patch("/batches/{number}")
 def correct(
-    service: TheService, actor: TheActor, language: TheLanguage, number: int, body: CorrectionBody
+    service: TheService,
+    write: Write,
+    actor: TheActor,
+    language: TheLanguage,
+    number: int,
+    body: CorrectionBody,
 ) -> Batch:
     """What is left out stays. An amount given as "" is taken away."""
-    with service.database.write() as connection:
+    with write() as connection:
         before = get_batch(connection, actor, number, language)
         cleared = {name for name, value in body.amounts.items() if value == ""}
         kept = {name: value for name, value in body.amounts.items() if name not in cleared}
@@ -269,7 +278,9 @@ def correct(
 
 
 @router.post("/batches/{number}/void")
-def void(service: TheService, actor: TheActor, language: TheLanguage, number: int, body: ReasonBody) -> Batch:
-    with service.database.write() as connection:
+def void(
+    service: TheService, write: Write, actor: TheActor, language: TheLanguage, number: int, body: ReasonBody
+) -> Batch:
+    with write() as connection:
         booking.void(connection, actor, number, body.reason, service.clock())
         return get_batch(connection, actor, number, language).batch

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from minga.api.access import IN_TURN, Reading, TheLanguage, TheMachine, TheService
+from minga.api.access import IN_TURN, Reading, TheLanguage, TheMachine
 from minga.api.production import TheActor, ThePeriod
 from minga.api.routing import api_router
 from minga.api.values import Body, Day, Exact
+from minga.api.writing import Write
 from minga.http_limits import check_batches
 from minga.production.batches import BatchFilter
 from minga.production.lots import Harvest, Lot, change_lot, get_lot, list_lots, lot_for
@@ -70,14 +71,14 @@ def member(connection: Reading, actor: TheActor, member_id: int) -> Member:
 
 
 @router.post("/members", status_code=201)
-def add_member(service: TheService, actor: TheActor, body: MemberBody) -> Member:
-    with service.database.write() as connection:
+def add_member(write: Write, actor: TheActor, body: MemberBody) -> Member:
+    with write() as connection:
         return save_member(connection, actor.coop, Member(0, **body.model_dump()))
 
 
 @router.put("/members/{member_id}")
-def change_member(service: TheService, actor: TheActor, member_id: int, body: MemberBody) -> Member:
-    with service.database.write() as connection:
+def change_member(write: Write, actor: TheActor, member_id: int, body: MemberBody) -> Member:
+    with write() as connection:
         return save_member(
             connection, actor.coop, replace(get_member(connection, actor, member_id), **body.model_dump())
         )
@@ -97,9 +98,9 @@ def lots(connection: Reading, actor: TheActor, member_id: int | None = None) -> 
 
 
 @router.post("/lots", status_code=201)
-def add_lot(service: TheService, actor: TheActor, body: NewLot) -> Lot:
+def add_lot(write: Write, actor: TheActor, body: NewLot) -> Lot:
     """If the member already has a lot of this harvest, that is the answer."""
-    with service.database.write() as connection:
+    with write() as connection:
         return lot_for(connection, actor, body.member_id, body.harvest)
 
 
@@ -109,8 +110,8 @@ def lot(connection: Reading, actor: TheActor, code: str) -> Lot:
 
 
 @router.put("/lots/{code}")
-def correct_lot(service: TheService, actor: TheActor, code: str, body: HarvestBody) -> Lot:
-    with service.database.write() as connection:
+def correct_lot(write: Write, actor: TheActor, code: str, body: HarvestBody) -> Lot:
+    with write() as connection:
         return change_lot(connection, actor, code, body.harvest)
 
 
@@ -126,11 +127,11 @@ def trade(connection: Reading, actor: TheActor) -> Trade:
 
 
 @router.put("/trade")
-def change_trade(service: TheService, actor: TheActor, body: TradeBody) -> Trade:
+def change_trade(write: Write, actor: TheActor, body: TradeBody) -> Trade:
     """Needs the role admin."""
     actor.caller.require("admin")
     weights = WeightUnits(**body.weights.model_dump())
-    with service.database.write() as connection:
+    with write() as connection:
         save_trade(
             connection, actor.coop, Trade(body.currency, weights, body.season_month, body.public_trace)
         )
@@ -138,17 +139,17 @@ def change_trade(service: TheService, actor: TheActor, body: TradeBody) -> Trade
 
 
 @router.put("/machines/{coop}/{machine}/fee")
-def change_fee(service: TheService, actor: TheActor, installed: TheMachine, body: FeeBody) -> Trade:
+def change_fee(write: Write, actor: TheActor, installed: TheMachine, body: FeeBody) -> Trade:
     """Needs the role admin. For batches booked from now on."""
     actor.caller.require("admin")
-    with service.database.write() as connection:
+    with write() as connection:
         set_fee(connection, installed, Fee(**body.model_dump()))
         return trade_of(connection, actor.coop)
 
 
 @router.delete("/machines/{coop}/{machine}/fee", status_code=204)
-def remove_fee(service: TheService, actor: TheActor, installed: TheMachine) -> None:
+def remove_fee(write: Write, actor: TheActor, installed: TheMachine) -> None:
     """Needs the role admin."""
     actor.caller.require("admin")
-    with service.database.write() as connection:
+    with write() as connection:
         set_fee(connection, installed, None)

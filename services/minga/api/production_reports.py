@@ -7,6 +7,7 @@ from minga.api.files import GIVES_A_SHEET, download
 from minga.api.production import ChosenMachine, TheActor, ThePeriod, local_time
 from minga.api.routing import api_router
 from minga.api.values import Body, ThePaging, Time
+from minga.api.writing import Write
 from minga.http_limits import check_batches, check_table
 from minga.i18n import Translator
 from minga.production.batches import BatchFilter
@@ -41,8 +42,10 @@ def stops(connection: Reading, actor: TheActor, period: ThePeriod, paging: ThePa
 
 
 @router.post("/machines/{coop}/{machine}/downtime", status_code=201)
-def record_stop(service: TheService, actor: TheActor, installed: TheMachine, body: StopBody) -> Stop:
-    with service.database.write() as connection:
+def record_stop(
+    service: TheService, write: Write, actor: TheActor, installed: TheMachine, body: StopBody
+) -> Stop:
+    with write() as connection:
         return add_stop(
             connection,
             actor.caller,
@@ -56,8 +59,8 @@ def record_stop(service: TheService, actor: TheActor, installed: TheMachine, bod
 
 
 @router.delete("/downtime/{stop_id}", status_code=204)
-def remove_stop(service: TheService, actor: TheActor, stop_id: int) -> None:
-    with service.database.write() as connection:
+def remove_stop(write: Write, actor: TheActor, stop_id: int) -> None:
+    with write() as connection:
         withdraw_stop(connection, actor.caller, stop_id)
 
 

@@ -7,6 +7,7 @@ import typer
 from sqlalchemy import Connection
 
 from minga.accounts import tokens
+from minga.cli.arguments import writing
 from minga.cli.devices import FORMAT, TOPIC, Map
 from minga.cli.terminal import (
     CoopId,
@@ -29,6 +30,7 @@ from minga.fleet.cooperatives import Cooperative
 from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.ingest.devices.setup import DeviceRequest, connect_device
+from minga.store.database import EVERYTHING
 
 coop_commands = group("Cooperatives.")
 machine_commands = group("Machines and their passwords.")
@@ -97,7 +99,7 @@ def add_coop(
     as_json: Json = False,
 ) -> None:
     """Add a cooperative."""
-    with open_database(data).write() as connection:
+    with open_database(data).write(EVERYTHING) as connection:
         added = cooperatives.add_cooperative(connection, coop, timezone, altitude_m, language, name)
     report(
         as_json,
@@ -123,7 +125,7 @@ def set_coop(
         "language": language,
         "name": name,
     }
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         found = cooperatives.get_cooperative(connection, coop)
         changed = Cooperative(
             **vars(found) | {key: value for key, value in given.items() if value is not None}
@@ -160,7 +162,7 @@ def add_machine(
         raise InputError(N_("For a device give both options, as in: --format tasmota --topic 'tele/mill1/#'"))
     coop, slug = machines.split_path(path)
     source = find_source(model)
-    with open_database(data).write() as connection:
+    with open_database(data).write([coop] if kind is None else EVERYTHING) as connection:
         added, password = machines.add_machine(
             connection, cooperatives.get_cooperative(connection, coop), slug, source, name
         )
@@ -179,7 +181,7 @@ def set_machine(
     as_json: Json = False,
 ) -> None:
     """Change a machine's name or design. Its history is compared again with a new design."""
-    with open_database(data).write() as connection:
+    with writing(data, path) as connection:
         found = machines.get_machine(connection, path)
         changed = replace(
             found, name=name or found.name, source=find_source(model) if model else found.source
@@ -194,7 +196,7 @@ def set_machine(
 @machine_commands.command("password")
 def renew_password(path: MachinePath, data: Data = None, as_json: Json = False) -> None:
     """Give a machine a new password. The old one stops working."""
-    with open_database(data).write() as connection:
+    with writing(data, path) as connection:
         machine = machines.get_machine(connection, path)
         password = machines.renew_password(connection, machine)
         entry = _machine_entry(connection, machine)
@@ -226,7 +228,7 @@ def add_token(
     as_json: Json = False,
 ) -> None:
     """Make a token that sees one cooperative."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         token = tokens.add_token(
             connection, cooperatives.get_cooperative(connection, coop), role, name, now_ms()
         )
@@ -252,6 +254,6 @@ def revoke_token(
     as_json: Json = False,
 ) -> None:
     """Stop a token working."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         tokens.revoke_token(connection, cooperatives.get_cooperative(connection, coop), token_id, now_ms())
     report(as_json, {"revoked": token_id}, lambda: say(f"Revoked token {token_id}."))

@@ -13,7 +13,7 @@ from minga.alerts import lifecycle
 from minga.alerts.records import AlertState
 from minga.alerts.views import AlertDetail, AlertEntry, alert_detail, alert_entries
 from minga.analysis.state import Severity
-from minga.cli.arguments import By, Id, Scope, caller_in, machines_in
+from minga.cli.arguments import By, Id, Scope, caller_in, machines_in, writing
 from minga.cli.terminal import (
     CoopId,
     Data,
@@ -143,7 +143,7 @@ def reopen(
 def _acting(
     coop: str, alert_id: int, by: str, data: Path | None, as_json: bool
 ) -> Iterator[tuple[Connection, Caller]]:
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         within = get_cooperative(connection, coop)
         yield connection, caller_in(within, by)
         alert = alert_detail(connection, within, alert_id, within.language)

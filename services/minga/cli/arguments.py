@@ -1,7 +1,9 @@
 """The arguments that the commands for production, maintenance and alerts share, and what they stand for."""
 
+from contextlib import AbstractContextManager
 from datetime import date
 from decimal import Decimal
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,7 +11,7 @@ from sqlalchemy import Connection
 
 from minga.accounts.tokens import Caller
 from minga.alerts.lifecycle import clean_name
-from minga.cli.terminal import login_name
+from minga.cli.terminal import login_name, open_database
 from minga.errors import InputError
 from minga.fleet.cooperatives import Cooperative, get_cooperative
 from minga.fleet.machines import Machine, get_machine, list_machines
@@ -23,6 +25,11 @@ Id = Annotated[int, typer.Argument(metavar="ID")]
 By = Annotated[str, typer.Option(metavar="NAME", help="Who does it. Default: your user on this computer.")]
 Key = Annotated[str, typer.Option(help="Any text. Run again with it, the command books nothing more.")]
 Limit = Annotated[int | None, typer.Option(min=1, max=10**9, metavar="N", help="Default: all.")]
+
+
+def writing(data: Path | None, scope: str) -> AbstractContextManager[Connection]:
+    """Begin a transaction that changes only the cooperative that COOP or COOP/MACHINE names."""
+    return open_database(data).write([scope.partition("/")[0]])
 
 
 def caller_in(coop: Cooperative, by: str = "") -> Caller:

@@ -10,6 +10,7 @@ from minga.fleet import devices
 from minga.fleet.machines import get_machine
 from minga.ingest.devices.setup import DeviceRequest, connect_device, device_entries
 from minga.ingest.formats import FORMATS
+from minga.store.database import EVERYTHING
 
 commands = group("Off-the-shelf devices that feed a machine on their own topics.")
 
@@ -35,7 +36,7 @@ def add_device(
     as_json: Json = False,
 ) -> None:
     """Feed a machine from a device, which signs in with the machine's username and password."""
-    with open_database(data).write() as connection:
+    with open_database(data).write(EVERYTHING) as connection:
         machine = get_machine(connection, path)
         added = connect_device(connection, machine, DeviceRequest(kind, topic, field_map or ()), vetted=True)
     lines = (
@@ -75,6 +76,6 @@ def remove_device(
     as_json: Json = False,
 ) -> None:
     """Stop reading a device. Its readings stay."""
-    with open_database(data).write() as connection:
+    with open_database(data).write(EVERYTHING) as connection:
         devices.remove_device(connection, get_machine(connection, path), device_id, now_ms())
     report(as_json, {"removed": device_id}, lambda: say(f"Removed device {device_id}."))

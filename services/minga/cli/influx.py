@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
+from minga.cli.arguments import writing
 from minga.cli.terminal import (
     AnyMachine,
     Data,
@@ -25,6 +26,7 @@ from minga.i18n import N_
 from minga.integrations.influx import refusals
 from minga.integrations.influx import status as feed_status
 from minga.integrations.influx.target import Target, parse_target
+from minga.store.database import EVERYTHING
 
 commands = group("The feed to InfluxDB.")
 
@@ -90,7 +92,7 @@ def refused(
 @commands.command()
 def resend(path: AnyMachine = None, data: Data = None, as_json: Json = False) -> None:
     """Have the service send again all that is kept here, as after InfluxDB was emptied or put right."""
-    with open_database(data).write() as connection:
+    with writing(data, path) if path else open_database(data).write(EVERYTHING) as connection:
         machines = chosen_machines(connection, path)
         for machine in machines:
             feed_status.resend(connection, machine)
@@ -100,7 +102,7 @@ def resend(path: AnyMachine = None, data: Data = None, as_json: Json = False) ->
 @commands.command()
 def forget(data: Data = None, as_json: Json = False) -> None:
     """Stop keeping readings for an InfluxDB that is no longer used. Nothing in InfluxDB is deleted."""
-    with open_database(data).write() as connection:
+    with open_database(data).write(EVERYTHING) as connection:
         feed_status.forget(connection)
         _show(connection, list_machines(connection), as_json)
 

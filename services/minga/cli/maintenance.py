@@ -11,7 +11,18 @@ from sqlalchemy import Connection
 
 from minga.accounts.tokens import Caller
 from minga.cli import maintenance_tables as shown
-from minga.cli.arguments import By, Id, Key, Limit, Scope, caller_in, day_from, machines_in, number_from
+from minga.cli.arguments import (
+    By,
+    Id,
+    Key,
+    Limit,
+    Scope,
+    caller_in,
+    day_from,
+    machines_in,
+    number_from,
+    writing,
+)
 from minga.cli.exports import save
 from minga.cli.terminal import (
     CoopId,
@@ -172,7 +183,7 @@ def void(
     as_json: Json = False,
 ) -> None:
     """Undo a mistaken record. It stays in the log."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         caller = caller_in(get_cooperative(connection, coop), by)
         work.void_work(connection, caller, work_id, reason, now_ms())
         entry, _ = get_work(connection, caller.coop, work_id)
@@ -250,7 +261,7 @@ def add_calendar(
     as_json: Json = False,
 ) -> None:
     """Make a link. It is shown only this once."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         caller = caller_in(get_cooperative(connection, coop))
         feed = feeds.add_feed(connection, caller, name, language or caller.coop.language, url, now_ms())
     report(as_json, feed, lambda: say(feed.url))
@@ -273,7 +284,7 @@ def revoke_calendar(
     as_json: Json = False,
 ) -> None:
     """Stop a link working."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         feeds.revoke_feed(connection, caller_in(get_cooperative(connection, coop)), feed_id, now_ms())
     report(as_json, {"revoked": feed_id}, lambda: say(f"Revoked calendar link {feed_id}."))
 
@@ -290,7 +301,7 @@ class _Visit:
 
 @contextmanager
 def _visit(data: Path | None, path: str) -> Iterator[_Visit]:
-    with open_database(data).write() as connection:
+    with writing(data, path) as connection:
         machine = get_machine(connection, path)
         yield _Visit(connection, caller_in(machine.coop), machine)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from minga.cli.arguments import Id
+from minga.cli.arguments import Id, writing
 from minga.cli.terminal import CoopId, Data, Json, group, open_database, report, say, table, user_language
 from minga.clock import now_ms
 from minga.fleet.cooperatives import get_cooperative
@@ -65,7 +65,7 @@ def add(
         escalate_after_min=escalate_after_min,
         digest=digest,
     )
-    with database.write() as connection:
+    with database.write([coop]) as connection:
         added = recipients.add_recipient(connection, within, wants, destination, now_ms())
         entry = views.recipient_entry(connection, added, user_language())
 
@@ -93,7 +93,7 @@ def change(
 ) -> None:
     """Change a recipient. What is not given stays."""
     destination = None if url is None else _destination(url)
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         recipient = recipients.get_recipient(connection, get_cooperative(connection, coop), recipient_id)
         wants = _with(
             recipient.wants,
@@ -121,7 +121,7 @@ def list_recipients(coop: CoopId, data: Data = None, as_json: Json = False) -> N
 @commands.command()
 def remove(coop: CoopId, recipient_id: Id, data: Data = None, as_json: Json = False) -> None:
     """Remove a recipient, and drop what is waiting for them."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         recipient = recipients.get_recipient(connection, get_cooperative(connection, coop), recipient_id)
         recipients.remove_recipient(connection, recipient)
     report(as_json, {"removed": recipient.id}, lambda: say(f"Removed {recipient.wants.name}."))

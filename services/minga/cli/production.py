@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
-from minga.cli.arguments import By, Key, Limit, Scope, caller_in, day_from, machines_in, scope_of
+from minga.cli.arguments import By, Key, Limit, Scope, caller_in, day_from, machines_in, scope_of, writing
 from minga.cli.importing import File, FromSheet, InOrder, Preview, WithMark, progress_bar
 from minga.cli.production_options import (
     First,
@@ -132,7 +132,7 @@ def add(
     as_json: Json = False,
 ) -> None:
     """Type in a batch, by default of today. A bare weight is kg."""
-    with open_database(data).write() as connection:
+    with writing(data, path) as connection:
         actor, machine = _at(connection, path, by)
         details = _details(connection, machine, _pairs(given), member, lot, minutes, note)
         when = BatchPeriod(_starting(start) or day_of(now_ms(), actor.coop), time_of(end) if end else None)
@@ -151,7 +151,7 @@ def begin(
     as_json: Json = False,
 ) -> None:
     """Start a batch now. It takes the machine's readings until it is finished."""
-    with open_database(data).write() as connection:
+    with writing(data, path) as connection:
         actor, machine = _at(connection, path, by)
         details = BatchDetails(member_from(connection, actor, member), lot)
         number = booking.start(connection, actor, machine, details, now_ms())
@@ -172,7 +172,7 @@ def finish(
     as_json: Json = False,
 ) -> None:
     """Finish a batch, with the amounts that no sensor gives."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         actor = actor_in(connection, coop, by)
         before = _logged(connection, actor, number)
         details = _details(
@@ -197,7 +197,7 @@ def claim(
     as_json: Json = False,
 ) -> None:
     """Book all the detected work between two times as one batch."""
-    with open_database(data).write() as connection:
+    with writing(data, path) as connection:
         actor, machine = _at(connection, path, by)
         first, last = (
             to_ms(at if at.tzinfo else at.replace(tzinfo=actor.coop.zone))
@@ -227,7 +227,7 @@ def correct(
     as_json: Json = False,
 ) -> None:
     """Change what is given and keep the rest. AMOUNT= with no value takes an amount away."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         actor = actor_in(connection, coop, by)
         before, pairs = _logged(connection, actor, number), _pairs(given)
         options = {"member_id": member, "lot": lot, "minutes": minutes, "note": note}
@@ -246,7 +246,7 @@ def void(
     coop: CoopId, number: Number, reason: Reason, by: By = "", data: Data = None, as_json: Json = False
 ) -> None:
     """Make a batch count for nothing. It stays in the log."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         actor = actor_in(connection, coop, by)
         booking.void(connection, actor, number, reason, now_ms())
         logged = _logged(connection, actor, number)

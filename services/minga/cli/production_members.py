@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from minga.accounts.users import get_user, link_member
-from minga.cli.arguments import day_from, number_from
+from minga.cli.arguments import day_from, number_from, writing
 from minga.cli.importing import File, FromSheet, Preview, progress_bar
 from minga.cli.production_options import (
     First,
@@ -97,7 +97,7 @@ def add_member(
     as_json: Json = False,
 ) -> None:
     """Add a member."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         member = save_member(
             connection, get_cooperative(connection, coop), Member(0, name, code, community, phone)
         )
@@ -119,7 +119,7 @@ def change_member(
 ) -> None:
     """Change a member, or link a user to them."""
     changes = _given(name=name, code=code, community=community, phone=phone, active=active)
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         ours = get_cooperative(connection, coop)
         member = save_member(connection, ours, replace(named_member(connection, ours, who), **changes))
         if user:
@@ -205,7 +205,7 @@ def add_lot(
     as_json: Json = False,
 ) -> None:
     """Add a lot, unless the member already has one of this harvest."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         actor = actor_in(connection, coop)
         lot = lot_for(
             connection,
@@ -248,7 +248,7 @@ def change_trade(
     as_json: Json = False,
 ) -> None:
     """Change the settings. Batches already booked keep theirs."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         ours = get_cooperative(connection, coop)
         trade = trade_of(connection, ours)
         weights = replace(
@@ -272,7 +272,7 @@ def fee(
 ) -> None:
     """Set a machine's fee, for batches booked from now on."""
     amount = number_from(None if rate == "none" else rate)
-    with open_database(data).write() as connection:
+    with writing(data, path) as connection:
         machine = get_machine(connection, path)
         set_fee(connection, machine, None if amount is None else Fee(amount, per, weighed))
         trade = trade_of(connection, machine.coop)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from minga.cli.arguments import By, Id, Scope, caller_in
+from minga.cli.arguments import By, Id, Scope, caller_in, writing
 from minga.cli.exports import NewFile, save
 from minga.cli.production_options import (
     First,
@@ -120,7 +120,7 @@ def add(
     as_json: Json = False,
 ) -> None:
     """Record working time that a machine lost."""
-    with open_database(data).write() as connection:
+    with writing(data, path) as connection:
         machine = get_machine(connection, path)
         caller = caller_in(machine.coop, by)
         stop = add_stop(connection, caller, machine, time_of(start), minutes, reason, note, now_ms())
@@ -149,6 +149,6 @@ def stops(
 @downtime_commands.command()
 def remove(coop: CoopId, stop_id: Id, by: By = "", data: Data = None, as_json: Json = False) -> None:
     """Remove a stop that was recorded by mistake."""
-    with open_database(data).write() as connection:
+    with writing(data, coop) as connection:
         withdraw_stop(connection, actor_in(connection, coop, by).caller, stop_id)
     report(as_json, {"removed": stop_id}, lambda: say(f"Removed stop {stop_id}."))

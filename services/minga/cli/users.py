@@ -13,6 +13,7 @@ from minga.clock import now_ms
 from minga.errors import InputError
 from minga.fleet.cooperatives import get_cooperative
 from minga.i18n import N_
+from minga.store.database import EVERYTHING
 
 commands = group("People who sign in to the pages.")
 
@@ -64,7 +65,7 @@ def add_user(
 ) -> None:
     """Add a user. One who exists gets this role in the cooperative, and keeps their password."""
     password = _typed_password() if password_stdin else readable_secret()
-    with open_database(data).write() as connection:
+    with open_database(data).write(EVERYTHING) as connection:
         within = get_cooperative(connection, coop)
         known = users.find_user(connection, username)
         if known and password_stdin:
@@ -100,7 +101,7 @@ def renew_password(
 ) -> None:
     """Give a user a new password, and sign them out everywhere."""
     password = _typed_password() if password_stdin else readable_secret()
-    with open_database(data).write() as connection:
+    with open_database(data).write(EVERYTHING) as connection:
         user = users.get_user(connection, username)
         users.set_password(connection, user, password)
     made = None if password_stdin else password
@@ -111,7 +112,7 @@ def renew_password(
 @commands.command("remove")
 def remove_user(coop: CoopId, username: Username, data: Data = None, as_json: Json = False) -> None:
     """Take a user out of a cooperative. With their last one, the account goes too."""
-    with open_database(data).write() as connection:
+    with open_database(data).write(EVERYTHING) as connection:
         within = get_cooperative(connection, coop)
         user = users.get_user(connection, username, within)
         users.remove_user(connection, user, within)

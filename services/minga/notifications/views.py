@@ -57,6 +57,6 @@ def _entry(recipient: Recipient, waiting: dict[int, int], language: Language) ->
 def send_test(database: Database, recipient: Recipient, clock: Clock, language: Language) -> TestSendResult:
     """Sends at once and only once. If it arrives, whatever is waiting follows without further delay."""
     outcome = deliver(recipient.destination, messages.trial(recipient))
-    with database.write() as connection:
+    with database.write([recipient.coop.slug]) as connection:
         note_outcome(connection, recipient, outcome, clock())
     return TestSendResult(outcome.problem is None, outcome.explanation(language))

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, exc
 
 from minga.clock import Clock
+from minga.fleet.cooperatives import Cooperative
 from minga.fleet.machines import list_machines
 from minga.notifications import digest, messages, outbox, recipients
 from minga.notifications.delivery import DeliveryResult, Destination, Notification, deliver
 from minga.notifications.recipients import Recipient
-from minga.notifications.routing import escalations, has_news, route
+from minga.notifications.routing import coops_with_news, escalations, has_news, route
 from minga.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
@@ -87,12 +88,15 @@ class Notifier:
             self._sending = {key: each for key, each in self._sending.items() if key not in finished}
             self._round = None
         self._record_late()
-        if not self._has_work():
-            return
-        with self._database.write() as connection:
+        for coop in self._coops_with_work():
+            self._serve(coop)
+
+    def _serve(self, coop: Cooperative) -> None:
+        """Route one cooperative's news and start its messages, holding up no other's writers."""
+        with self._database.write([coop.slug]) as connection:
             now_ms = self._clock()
-            everyone = recipients.list_recipients(connection)
-            route(connection, everyone, now_ms)
+            everyone = recipients.list_recipients(connection, coop)
+            route(connection, coop, everyone, now_ms)
             due = self._due(connection, everyone, now_ms)
             # An attempt is counted before it is made, so whatever goes wrong, the next one waits its turn.
             for recipient, _ in due:
@@ -116,19 +120,20 @@ class Notifier:
             else:
                 wait_s = TICK_S
 
-    def _has_work(self) -> bool:
-        """Found without the write lock. Between rounds, it costs the same for any number of machines."""
+    def _coops_with_work(self) -> list[Cooperative]:
+        """Find them without a write lock. Between rounds, it costs the same for any number of machines."""
         now_ms = self._clock()
         with self._database.read() as connection:
-            if has_news(connection, now_ms):
-                return True
-            if self._round == now_ms // ROUND_MS:
-                return False
+            if self._round == now_ms // ROUND_MS and not has_news(connection, now_ms):
+                return []
             everyone = recipients.list_recipients(connection)
-            if escalations(connection, everyone, now_ms) or self._due(connection, everyone, now_ms):
-                return True
-        self._round = now_ms // ROUND_MS
-        return False
+            overdue = {notice.recipient_id for notice in escalations(connection, everyone, now_ms)}
+            coops = [recipient.coop for recipient, _ in self._due(connection, everyone, now_ms)]
+            coops += [recipient.coop for recipient in everyone if recipient.id in overdue]
+            coops += coops_with_news(connection, now_ms)
+        if not coops:
+            self._round = now_ms // ROUND_MS
+        return list(dict.fromkeys(coops))
 
     def _due(
         self, connection: Connection, everyone: list[Recipient], now_ms: int
@@ -185,7 +190,7 @@ class Notifier:
     def _record(self, attempt: _Attempt) -> None:
         recipient, outcome = attempt.recipient, attempt.outcome
         ended_ms = digest.week_ended_ms(recipient.coop, attempt.began_ms)
-        with self._database.write() as connection:
+        with self._database.write([recipient.coop.slug]) as connection:
             if outcome:
                 recipients.note_outcome(connection, recipient, outcome, self._clock())
                 if outcome.problem:

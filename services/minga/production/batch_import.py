@@ -104,10 +104,10 @@ def import_batches(
     if result.problems:
         raise RowsError(result.problems)
     writer, result.added = _BatchWriter(actor.coop, terms, Signature(actor.caller.name, now_ms)), 0
-    with database.write() as connection:
+    with database.write([actor.coop.slug]) as connection:
         writer.admit(connection, newcomers)
     for done, part in enumerate(planned.parts(), 1):
-        with database.write() as connection:
+        with database.write([actor.coop.slug]) as connection:
             result.added += writer.store(connection, part)
         on_progress(min(done * A_PART / len(planned), 1))
     result.repeated = result.rows - result.added

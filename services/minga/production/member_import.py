@@ -52,7 +52,7 @@ def import_members(
     )
     if "name" not in result.columns.values():
         raise InputError(N_("{file} needs a column headed Name or Nombre."), file=path.name)
-    with database.read() if preview else database.write() as connection:
+    with database.read() if preview else database.write([caller.coop.slug]) as connection:
         known = {member.id: member for member in list_members(connection, caller.coop)}
         members, roster = dict(known), Roster(known.values())
         for line, row in grid.data():

@@ -41,8 +41,8 @@ def add_upload(
     values = {"coop_id": coop.id, "kind": kind, "name": name, "touched_ms": now_ms, "content": content}
     upload_id: int = connection.execute(insert(uploads).returning(c.id), values).scalar_one()
     newest = select(c.id).where(c.coop_id == coop.id).order_by(c.id.desc()).limit(MAX_KEPT)
-    surplus = (c.coop_id == coop.id) & c.id.not_in(newest)
-    connection.execute(delete(uploads).where(surplus | (c.touched_ms < now_ms - DAY_MS)))
+    expired = c.id.not_in(newest) | (c.touched_ms < now_ms - DAY_MS)
+    connection.execute(delete(uploads).where(c.coop_id == coop.id, expired))
     return upload_id
 
 

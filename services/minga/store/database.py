@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from types import ModuleType
-from typing import cast
+from typing import Final, cast
 
 from sqlalchemy import (
     URL,
@@ -38,6 +38,8 @@ log = logging.getLogger(__name__)
 FILE_NAME = "minga.sqlite3"
 MIGRATIONS = Path(__file__).parent / "migrations"
 UPGRADE_WAIT_S = 10.0  # for others to close a database that needs an upgrade
+#: For `Database.write`, in place of some cooperatives: lock the whole installation.
+EVERYTHING: Final = None
 _SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")
 _SNAPSHOT = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
 
@@ -157,11 +159,12 @@ class Database:
             yield connection
 
     @contextmanager
-    def write(self, coops: Collection[str] | None = None) -> Iterator[Connection]:
+    def write(self, coops: Collection[str] | None = EVERYTHING) -> Iterator[Connection]:
         """A transaction that is on disk when the block ends, or leaves no trace if it raises.
 
-        No other writer runs meanwhile. One that changes only the rows of some cooperatives may name their
-        slugs: on PostgreSQL, writers that have named only other cooperatives then run beside it.
+        Name the slugs of the cooperatives whose rows it changes: on PostgreSQL, writers of other cooperatives
+        then run beside it. Pass `EVERYTHING` for rows that cooperatives share (users, sessions, devices'
+        topics, the list of cooperatives), and no other writer runs meanwhile. SQLite always has one writer.
         """
         with nullcontext() if self._postgres else self._writing, self.engine.begin() as connection:
             if self._postgres:
@@ -248,7 +251,7 @@ class Database:
             if not self.path.exists():
                 self.path.touch(0o600)
                 hand_over(self.path, self.path.parent)
-            with self.write() as connection:
+            with self.write(EVERYTHING) as connection:
                 self._back_up_and_migrate(connection)
         else:
             time.sleep(random.uniform(0.05, 0.3))  # holding nothing, so that one of several wins

@@ -12,7 +12,7 @@ from minga.errors import ConflictError
 from minga.i18n import N_
 from minga.store import postgres
 from minga.store.copying import copy_tables
-from minga.store.database import FILE_NAME, Database, in_use, migrate, revisions, sqlite_file
+from minga.store.database import EVERYTHING, FILE_NAME, Database, in_use, migrate, revisions, sqlite_file
 from minga.store.schema import metadata
 from minga.store.schema.accounts import installation
 from minga.store.schema.leases import IS_ALIVE, leases, workers
@@ -20,7 +20,7 @@ from minga.store.schema.leases import IS_ALIVE, leases, workers
 
 def move(folder: Path, target: Database) -> dict[str, int]:
     """Into an empty database. Returns each table's rows."""
-    with _source(folder) as source, target.write() as connection:
+    with _source(folder) as source, target.write(EVERYTHING) as connection:
         if connection.scalar(select(workers.c.name).where(IS_ALIVE).limit(1)):
             raise in_use(target.place)
         if holds_data(connection):

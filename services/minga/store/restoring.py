@@ -16,7 +16,16 @@ from minga.clock import maybe_moment, moment
 from minga.errors import InputError
 from minga.i18n import N_
 from minga.store import backups, space
-from minga.store.database import FILE_NAME, Database, cause_of, in_use, migrate, sqlite_file, version_of
+from minga.store.database import (
+    EVERYTHING,
+    FILE_NAME,
+    Database,
+    cause_of,
+    in_use,
+    migrate,
+    sqlite_file,
+    version_of,
+)
 from minga.store.folder_lock import FolderLock
 from minga.store.schema.accounts import installation
 from minga.store.schema.leases import leases
@@ -68,7 +77,7 @@ def restore_postgresql(
             sqlite_file(copy) as source,
         ):
             made = _make_ready(source)
-            with target.write() as connection:
+            with target.write(EVERYTHING) as connection:
                 postgres.take_time(connection)
                 if moving.holds_data(connection):
                     aside = backups.back_up_before_restore(target, now_ms)

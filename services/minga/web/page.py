@@ -23,6 +23,7 @@ from minga.http_limits import Turns
 from minga.i18n import LANGUAGES, Language, Translator
 from minga.service import Service
 from minga.sheets import FORMATS, Sheet, export
+from minga.store.database import EVERYTHING
 from minga.web import csrf
 from minga.web.figures import UNKNOWN, Figures
 from minga.web.forms import Form
@@ -126,7 +127,12 @@ class Page:
         return self.service.database.read()
 
     def write(self) -> AbstractContextManager[Connection]:
-        return self.service.database.write()
+        """Begin a transaction that changes only this page's cooperative."""
+        return self.service.database.write([self.coop.slug])
+
+    def write_shared(self) -> AbstractContextManager[Connection]:
+        """Begin a transaction that changes rows that cooperatives share. It holds up every other writer."""
+        return self.service.database.write(EVERYTHING)
 
     def turn(self) -> AbstractContextManager[None]:
         """Around an import, an export or a report."""

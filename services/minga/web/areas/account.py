@@ -39,7 +39,7 @@ def sign_in(page: Public) -> Response:
         user = check_password(
             database, form.text("username"), form.raw("password"), page.address, page.now_ms
         )
-        with page.write() as connection:
+        with page.write_shared() as connection:
             return page.sign_in(connection, user, page.redirect(_wanted(page)))
     return page.render("account/sign_in.html")
 
@@ -50,13 +50,13 @@ def enter(page: Public, secret: str) -> Response:
         user = sessions.session_user(connection, secret, page.now_ms, "link")
     if user is None:
         raise NotFoundError(N_("This link no longer works. Use the one that the demo printed last."))
-    with page.write() as connection:
+    with page.write_shared() as connection:
         return page.sign_in(connection, user, page.redirect(_wanted(page)))
 
 
 @router.post("/sign-out")
 def sign_out(page: SignedIn) -> Response:
-    with page.write() as connection:
+    with page.write_shared() as connection:
         sessions.end_session(connection, page.request.cookies[SESSION])
     response = page.redirect("/sign-in")
     response.delete_cookie(SESSION)
@@ -76,7 +76,7 @@ def change_password(page: SignedIn) -> Response:
             check_password(
                 page.service.database, user.username, form.raw("current"), page.address, page.now_ms
             )
-        with page.write() as connection, form.about("password"):
+        with page.write_shared() as connection, form.about("password"):
             users.set_password(connection, user, form.raw("password"))
             done = page.redirect(
                 "/account", N_("Your password is changed, and your other devices are signed out.")

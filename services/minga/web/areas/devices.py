@@ -69,7 +69,7 @@ def add_device(page: Technician) -> Response:
         rules = form.text("map", MAX_RULES * MAX_RULE_LENGTH, required=False).splitlines()
         with form.about("map"):
             check_spelling(parse_map(rule for rule in rules if rule.strip()))
-        with page.write() as connection, form.about("topic"):
+        with page.write_shared() as connection, form.about("topic"):
             topic = topic or _new_topic(machine, kind, device_entries(connection, machine))
             wanted = DeviceRequest(kind, topic, rules)
             connect_device(connection, machine, wanted, vetted=False, shared_broker=shared)
@@ -79,7 +79,7 @@ def add_device(page: Technician) -> Response:
 
 @router.post("/{device_id}/remove")
 def remove(page: Technician, device_id: int) -> Response:
-    with page.write() as connection:
+    with page.write_shared() as connection:
         machine = page.machine(connection)
         remove_device(connection, machine, device_id, page.now_ms)
     return _back(page, machine, N_("The device is removed."))

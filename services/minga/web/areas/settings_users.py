@@ -28,7 +28,7 @@ def add_user(page: Admin) -> Response:
     form = page.form
     with form.checking():
         name, username, role = form.text("name"), form.text("username"), form.choice("role", ROLES)
-        with page.write() as connection:
+        with page.write_shared() as connection:
             user = users.find_user(connection, username)
             if user and page.user.knows(user) and not user.membership(page.coop.slug):
                 notice = N_("{name} already had an account, and joins with the same password as before.")
@@ -71,7 +71,7 @@ def change_role(page: Admin, username: str) -> Response:
 @router.post("/{username}/password")
 def reset_password(page: Admin, username: str) -> Response:
     with page.form.checking():
-        with page.write() as connection:
+        with page.write_shared() as connection:
             person = users.get_user(connection, username, within=page.coop)
             if not _may_reset(page, person):
                 raise ForbiddenError(N_("You cannot change this person's password here."))
@@ -84,7 +84,7 @@ def reset_password(page: Admin, username: str) -> Response:
 @router.post("/{username}/remove")
 def remove_user(page: Admin, username: str) -> Response:
     with page.form.checking():
-        with page.write() as connection:
+        with page.write_shared() as connection:
             person = users.get_user(connection, username, within=page.coop)
             users.remove_user(connection, person, page.coop)
             users.require_an_admin(connection, page.coop)

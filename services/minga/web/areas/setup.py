@@ -58,7 +58,7 @@ def account_form(page: Public) -> Response:
 def make_account(page: Public) -> Response:
     form, folder = page.form, page.service.database.path.parent
     with form.checking():
-        with page.write() as connection:
+        with page.write_shared() as connection:
             if users.any_user(connection):
                 return page.redirect("/")
             if _needs_code(page, connection):
@@ -93,7 +93,7 @@ def make_cooperative(page: SignedIn) -> Response:
     with page.form.checking():
         place = read_place(page)
         slug = page.form.slug("slug", otherwise=place.name)
-        with page.write() as connection:
+        with page.write_shared() as connection:
             coop = add_cooperative(
                 connection, slug, place.timezone, place.altitude_m, place.language, place.name
             )
