@@ -1,14 +1,12 @@
 """A design at its site, with what analysis needs of it worked out once."""
 
-import hashlib
 import math
 
 from minga.analysis.counters import CounterLimits
+from minga.analysis.fingerprint import fingerprint_of
 from minga.design import motor
 from minga.design.lives import part_lives
 from minga.design.machine import MOTOR, Design, Process
-
-ANALYSIS_VERSION = 1  # raise it when the same readings would give a different state
 
 
 class Setup:
@@ -40,8 +38,7 @@ class Setup:
             "cycles": CounterLimits(at_once=10_000, per_ms=0.1, modulus=design.cycle_modulus),
             "energy_wh": CounterLimits(at_once=10_000, per_ms=0.03, modulus=design.energy_modulus_wh),
         }
-        described = f"{ANALYSIS_VERSION} {self.derating} {design.model_dump_json(exclude={'origins'})}"
-        self.fingerprint = hashlib.sha256(described.encode()).hexdigest()[:16]
+        self.fingerprint = fingerprint_of(design, self.derating)
 
     def upstream(self, shaft: str) -> list[str]:
         """The shafts that drive this one, nearest first, ending with the motor."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
+from minga.design.machine import Design
 from minga.fleet.machines import Machine
 from minga.integrations.influx import ledger, records, replay
 from minga.integrations.influx.ledger import Difference
@@ -22,7 +23,7 @@ class Review:
 
     at_ms: int = BEFORE_ALL
     edition: int = -1
-    basis: tuple[int, str] | None = None  # of the batches: their revisions and the design
+    basis: tuple[int, Design] | None = None  # of the batches: their revisions and the design
     changed_ms: int = BEFORE_ALL  # the earliest reading that has been fed since
 
     def is_due(self, cursor: FeedCursor, now_ms: int) -> bool:
@@ -67,7 +68,7 @@ def prepare_write(
     if not review.is_due(cursor, now_ms):
         write.review = Review(review.at_ms, review.edition, review.basis, changed_ms)
         return write
-    basis = records.revisions_of(connection, machine), machine.setup.fingerprint
+    basis = records.revisions_of(connection, machine), machine.design
     if (basis, cursor.edition) != (review.basis, review.edition):
         changed_ms = BEFORE_ALL
     if changed_ms != AFTER_ALL:
