@@ -1,1 +1,1 @@
-"""What the agent and the service share: signal names, times, the wire format and the table reader."""
+"""What the agent and the service share: signal names, times, units, the wire format and the table reader."""

@@ -1,7 +1,7 @@
-"""Instants as whole milliseconds since 1970."""
+"""Reading times: those that senders give, as whole milliseconds since 1970, and those that people type."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 # A day short of the end of year 9999, so that every time can be shown in every zone.
 LATEST_MS = 253_402_214_400_000
@@ -10,6 +10,8 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _WALL_EPOCH = _EPOCH.replace(tzinfo=None)
 _MILLISECOND = timedelta(milliseconds=1)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]|$)|\d{8}T")
+_DAY_ALONE = re.compile(r"\d{4}-?(?:\d\d-?\d\d|W\d\d(?:-?\d)?)")
+_DAY_FIRST = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})")
 
 
 def epoch_ms(number: float) -> int:
@@ -30,14 +32,45 @@ def epoch_ms(number: float) -> int:
 def parse_iso(text: str) -> tuple[int, bool]:
     """An ISO 8601 time in ms, and whether it had a zone. Without one it is counted as if it were UTC."""
     cleaned = text.strip().upper()
+    if not _ISO_DATE.match(cleaned):
+        raise _not_a_time(text)
+    moment = _from_iso(cleaned, text)
+    return _ms_of(moment), moment.tzinfo is not None
+
+
+def parse_typed(text: str, *, epochs: bool = False, day_first: bool = False) -> date | datetime:
+    """Read a day, or a time with or without its zone, that a person typed in ISO 8601. Raises ValueError.
+
+    Two more forms are read only on request, because each could mean something else. With `epochs`,
+    20260528 is an epoch number and not a day. With `day_first`, 01/02/2026 is the first of February.
+    """
+    cleaned = text.strip().upper()
+    if epochs and cleaned.replace(".", "", 1).isdecimal():
+        return _EPOCH + epoch_ms(float(cleaned)) * _MILLISECOND
+    if day_first and (day := _DAY_FIRST.match(cleaned)):
+        cleaned = f"{day[3]}-{day[2]:0>2}-{day[1]:0>2}{cleaned[day.end() :]}"
+    moment = _from_iso(cleaned, text)
+    return moment.date() if _DAY_ALONE.fullmatch(cleaned) else moment
+
+
+def as_datetime(typed: date | datetime) -> datetime:
+    """Return a time as it is, and a day as its midnight, with no zone."""
+    return typed if isinstance(typed, datetime) else datetime.combine(typed, time())
+
+
+def _from_iso(cleaned: str, text: str) -> datetime:
     try:
-        moment = datetime.fromisoformat(cleaned) if _ISO_DATE.match(cleaned) else None
+        moment = datetime.fromisoformat(cleaned)
     except ValueError:
-        moment = None
-    if moment is None:
-        raise ValueError(f"{text[:60]!r} is not an ISO 8601 time such as 2026-05-28T14:05:00-05:00")
-    zoned = moment.tzinfo is not None
-    ms = (moment - (_EPOCH if zoned else _WALL_EPOCH)) // _MILLISECOND
-    if ms > LATEST_MS:
+        raise _not_a_time(text) from None
+    if _ms_of(moment) > LATEST_MS:
         raise ValueError(f"{text[:60]!r} is too far in the future")
-    return ms, zoned
+    return moment
+
+
+def _ms_of(moment: datetime) -> int:
+    return (moment - (_EPOCH if moment.tzinfo else _WALL_EPOCH)) // _MILLISECOND
+
+
+def _not_a_time(text: str) -> ValueError:
+    return ValueError(f"{text[:60]!r} is not an ISO 8601 time such as 2026-05-28T14:05:00-05:00")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from minga_core.signals import KNOWN, base_signal, fold, signal_name
 from minga_core.tables.rows import Hint, TableError
+from minga_core.units import POUND_KG, find_unit
 
 TIME = "time"
 
@@ -19,63 +20,43 @@ class Unit(NamedTuple):
 
 class _Quantity(NamedTuple):
     names: str
-    units: Mapping[str, Unit]  # by their spellings
+    units: Mapping[str, Unit]  # by their ids in `minga_core.units`
 
 
-_POUND_KG = 0.45359237
-_MASS_KG = {
-    "kg kgs kilo kilos kilogramos kilograms": 1.0,
-    "g gr grs gramos grams": 1e-3,
-    "mg": 1e-6,
-    "lb lbs libra libras pounds": _POUND_KG,
-    "oz onzas": _POUND_KG / 16,
-}
-_IN_KG = {names: Unit(kg) for names, kg in _MASS_KG.items()}
-_IN_G = {names: Unit(kg * 1000) for names, kg in _MASS_KG.items()}
+_MASS_KG = {"kg": 1.0, "g": 1e-3, "mg": 1e-6, "lb": POUND_KG, "oz": POUND_KG / 16}
+_IN_KG = {unit: Unit(kg) for unit, kg in _MASS_KG.items()}
+_IN_G = {unit: Unit(kg * 1000) for unit, kg in _MASS_KG.items()}
 
-# Names and units are written as `_squash` leaves them.
+# Names are written as `_squash` leaves them.
 _QUANTITIES = {
     "current_a": _Quantity(
         "current corriente intensidad amperaje amps amperios",
-        {"a amp amps amperios amperes arms": Unit(), "ma": Unit(1e-3), "ka": Unit(1e3)},
+        {"a": Unit(), "ma": Unit(1e-3), "ka": Unit(1e3)},
     ),
     "voltage_v": _Quantity(
         "voltage voltaje tension volts voltios",
-        {"v volt volts voltios vac vca vrms": Unit(), "mv": Unit(1e-3), "kv": Unit(1e3)},
+        {"v": Unit(), "mv": Unit(1e-3), "kv": Unit(1e3)},
     ),
     "power_w": _Quantity(
         "power activepower potencia potenciaactiva watts vatios",
-        {"w watt watts vatios": Unit(), "kw": Unit(1e3), "hp": Unit(745.69987), "cv": Unit(735.49875)},
+        {"w": Unit(), "kw": Unit(1e3), "hp": Unit(745.69987), "cv": Unit(735.49875)},
     ),
-    "rpm": _Quantity("speed velocidad", {"rpm 1min min1 rmin revmin": Unit(), "rps revs": Unit(60)}),
+    "rpm": _Quantity("speed velocidad", {"rpm": Unit(), "rps": Unit(60)}),
     "weight_kg": _Quantity("weight mass peso masa", _IN_KG),
     "dose_g": _Quantity("dose dosis", _IN_G),
     "dose_target_g": _Quantity("dosetarget targetdose dosisobjetivo", _IN_G),
-    "cycles": _Quantity("ciclos", {"count n": Unit()}),
+    "cycles": _Quantity("ciclos", {"count": Unit()}),
     "energy_wh": _Quantity("energy energia", {"wh": Unit(), "kwh": Unit(1e3), "j": Unit(1 / 3600)}),
     "temperature_c": _Quantity(
         "temperature temperatura temp",
-        {"c oc degc celsius": Unit(), "f of degf fahrenheit": Unit(5 / 9, -160 / 9), "k": Unit(1, -273.15)},
+        {"c": Unit(), "f": Unit(5 / 9, -160 / 9), "k": Unit(1, -273.15)},
     ),
     "vibration_g": _Quantity(
-        "vibration vibracion", {"g": Unit(), "mg": Unit(1e-3), "ms2": Unit(1 / 9.80665)}
+        "vibration vibracion", {"g-force": Unit(), "mg": Unit(1e-3), "ms2": Unit(1 / 9.80665)}
     ),
 }
 # Units with no fixed relation to any signal's. A quintal and an arroba differ from place to place.
-_UNCONVERTIBLE = (
-    "qq",
-    "quintal",
-    "quintales",
-    "arroba",
-    "arrobas",
-    "ms",
-    "mms",
-    "kmh",
-    "hz",
-    "va",
-    "kva",
-    "%",
-)
+_UNCONVERTIBLE = ("quintal", "arroba", "ms", "mms", "kmh", "hz", "va", "kva", "percent")
 
 _TIME_NAME = re.compile(
     r"(timestamp|datetime|dateandtime|fechay?hora|marcatemporal|marcadetiempo|unixtime|epoch|time|ts"
@@ -112,15 +93,16 @@ def says_utc(heading: str) -> bool:
 
 
 def is_unit(text: str) -> bool:
-    return _squash(text) in _UNCONVERTIBLE or any(unit_of(signal, text) for signal in _QUANTITIES)
+    return bool(find_unit(_squash(text), _UNCONVERTIBLE)) or any(
+        unit_of(signal, text) for signal in _QUANTITIES
+    )
 
 
 def unit_of(signal: str, text: str) -> Unit | None:
     """The unit that the text spells, if the signal can be measured in it."""
     quantity = _QUANTITIES.get(base_signal(signal))
-    units = quantity.units.items() if quantity else ()
-    spelling = _squash(text)
-    return next((unit for spellings, unit in units if spelling in spellings.split()), None)
+    units = quantity.units if quantity else {}
+    return units.get(find_unit(_squash(text), units) or "")
 
 
 def recognise(heading: str) -> tuple[str, Unit] | None:

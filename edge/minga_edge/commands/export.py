@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from minga_core.exports import SUFFIX, write_export
-from minga_core.times import LATEST_MS
+from minga_core.times import LATEST_MS, as_datetime, parse_typed
 from minga_edge.commands import CommandError, ask
 from minga_edge.config import Config
 from minga_edge.host import Host
@@ -49,7 +49,7 @@ def export(configs: Sequence[Config], target: Path, now_ms: int | None) -> None:
 def parse_now(text: str) -> int:
     """With no zone, the time is in this computer's."""
     try:
-        moment = datetime.fromisoformat(text.strip()) if ":" in text else None
+        moment = as_datetime(parse_typed(text)) if ":" in text else None
     except ValueError:
         moment = None
     if moment is None or not 2025 <= moment.year < 2200:

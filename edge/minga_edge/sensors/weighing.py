@@ -3,10 +3,11 @@
 from collections import deque
 from collections.abc import Iterable
 
+from minga_core.units import POUND_KG
 from minga_edge.options import Options
 from minga_edge.sensors.base import Sample
 
-KG_PER = {"kg": 1.0, "g": 0.001, "lb": 0.45359237, "oz": 0.028349523125}
+KG_PER = {"kg": 1.0, "g": 0.001, "lb": POUND_KG, "oz": POUND_KG / 16}
 
 # Shares of the set point.
 _FULL, _EMPTY, _SPIKE, _STILL = 0.6, 0.3, 0.04, 0.004

@@ -16,9 +16,8 @@ from minga.errors import ConflictError, InputError
 from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.store import derived
+from minga.text import clean, clean_name, clean_note
 
-MAX_NOTE_LENGTH = 2000
-MAX_NAME_LENGTH = 120
 MAX_SNOOZE_DAYS = 366
 
 #: Rules whose alerts end only when the work is recorded, and what to tell someone who tries to close one.
@@ -110,22 +109,10 @@ def reopen(connection: Connection, caller: Caller, alert_id: int, note: str, now
     change_alert(connection, alert, event, dismissed_ms=None, closed_by=resolver)
 
 
-def clean_name(typed: str) -> str:
-    name = " ".join(_storable(typed).split())
-    if len(name) > MAX_NAME_LENGTH:
-        raise InputError(N_("A name can have at most {most} characters."), most=MAX_NAME_LENGTH)
-    return name
-
-
-def _storable(text: str) -> str:
-    return text.encode(errors="replace").decode().replace("\0", "")
-
-
 def _event(kind: EventKind, caller: Caller, note: str, now_ms: int) -> AlertEvent:
-    note = _storable(note).strip()
-    if len(note) > MAX_NOTE_LENGTH:
-        raise InputError(N_("A note can have at most {most} characters."), most=MAX_NOTE_LENGTH)
-    return AlertEvent(kind, now_ms, " ".join(_storable(caller.name).split()) or caller.role, note or None)
+    return AlertEvent(
+        kind, now_ms, clean(caller.name, one_line=True) or caller.role, clean_note(note) or None
+    )
 
 
 def _just_done(connection: Connection, alert: Alert, event: AlertEvent) -> bool:

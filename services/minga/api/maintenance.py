@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from minga.api.access import IN_TURN, Reading, TheCaller, TheLanguage, TheMachine, TheService
 from minga.api.files import GIVES_A_SHEET, download
 from minga.api.routing import api_router
-from minga.api.values import WHEN, Body, Day, Exact, ThePaging, TheSpan, Time, time_of
+from minga.api.values import WHEN, Body, Day, Exact, ThePaging, TheSpan, Time, day_or_time_of
 from minga.api.writing import Write
 from minga.fleet.machines import Machine, get_machine, list_machines
 from minga.http_limits import MAX_RECORDS, check_records
@@ -94,7 +94,7 @@ class _Booking(_Writing):
     ] = None
 
     def details(self, body: _SignedBody, when: str | None, cost: Decimal | None = None) -> work.WorkDetails:
-        at = None if when is None else work.as_day(when) or time_of(when, self.caller.coop)
+        at = None if when is None else day_or_time_of(when, self.caller.coop)
         return work.WorkDetails(at, body.by, body.note, cost, self.idempotency_key)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -15,8 +16,9 @@ from minga.errors import InputError
 from minga.fleet.cooperatives import Cooperative
 from minga.http_limits import FURTHEST_OFFSET
 from minga.i18n import N_
-from minga.ingest.dating import time_given
 from minga.store.chunks import AFTER_ALL, BEFORE_ALL
+from minga.typed_times import day_or_time_given, time_given
+from minga_core.times import as_datetime, parse_typed
 
 Item = TypeVar("Item")
 
@@ -33,9 +35,11 @@ class Body(BaseModel):
 
 
 def _day(value: object) -> date:
-    if not (isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value)):
-        raise ValueError("write a day such as 2026-05-28")
-    return date.fromisoformat(value)
+    """Take only the form that JSON Schema calls a date."""
+    with suppress(ValueError):
+        if isinstance(value, str) and (day := as_datetime(parse_typed(value)).date()).isoformat() == value:
+            return day
+    raise ValueError("write a day such as 2026-05-28")
 
 
 def _exact(value: object) -> Decimal:
@@ -68,7 +72,15 @@ Time = Annotated[
 
 
 def time_of(text: str, coop: Cooperative) -> int:
-    at_ms = time_given(text, coop.zone)
+    return _within_years(time_given(text, coop.zone))
+
+
+def day_or_time_of(text: str, coop: Cooperative) -> date | int:
+    when = day_or_time_given(text, coop.zone)
+    return when if isinstance(when, date) else _within_years(when)
+
+
+def _within_years(at_ms: int | None) -> int:
     if at_ms is None or at_ms not in TIMES_MS:
         raise InputError(N_("A time must be in the years 1970 to 2199."))
     return at_ms

@@ -28,7 +28,7 @@ from minga.cli.terminal import (
 )
 from minga.clock import now_ms
 from minga.fleet.cooperatives import Cooperative, get_cooperative
-from minga.ingest.dating import time_given
+from minga.typed_times import time_given
 
 commands = group("Alerts, and what is done about them.")
 

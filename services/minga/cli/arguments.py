@@ -1,7 +1,7 @@
 """The arguments that the commands for production, maintenance and alerts share, and what they stand for."""
 
 from contextlib import AbstractContextManager
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
@@ -10,15 +10,15 @@ import typer
 from sqlalchemy import Connection
 
 from minga.accounts.tokens import Caller
-from minga.alerts.lifecycle import clean_name
 from minga.cli.terminal import login_name, open_database
 from minga.errors import InputError
 from minga.fleet.cooperatives import Cooperative, get_cooperative
 from minga.fleet.machines import Machine, get_machine, list_machines
 from minga.i18n import N_
-from minga.maintenance.work import as_day
 from minga.production.periods import check_year
+from minga.text import clean_name
 from minga_core.tables.numbers import parse_quantity
+from minga_core.times import parse_typed
 
 Scope = Annotated[str, typer.Argument(metavar="COOP[/MACHINE]")]
 Id = Annotated[int, typer.Argument(metavar="ID")]
@@ -50,8 +50,11 @@ def machines_in(connection: Connection, scope: str) -> tuple[Cooperative, list[M
 def day_from(text: str | None) -> date | None:
     if text is None:
         return None
-    day = as_day(text)
-    if day is None:
+    try:
+        day = parse_typed(text)
+    except ValueError:
+        day = None
+    if day is None or isinstance(day, datetime):
         raise InputError(N_("Write the date as 2026-05-28, not “{text}”."), text=text)
     check_year(day.year)
     return day

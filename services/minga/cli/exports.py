@@ -12,9 +12,9 @@ from minga.fleet.cooperatives import Cooperative
 from minga.fleet.exports import ExportRequest, MachineTable, machine_sheet
 from minga.fleet.machines import get_machine
 from minga.i18n import N_, Language, Translator
-from minga.ingest.dating import time_given
 from minga.sheets import FORMATS, Sheet, export
 from minga.store.chunks import AFTER_ALL, BEFORE_ALL
+from minga.typed_times import time_given
 
 NewFile = Annotated[Path, typer.Argument(metavar="FILE", help="Ending in .csv or .xlsx.")]
 Time = Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2026-05-28 or 2026-05-28T14:00.")]

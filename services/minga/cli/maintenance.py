@@ -38,13 +38,13 @@ from minga.cli.terminal import (
 from minga.clock import now_ms
 from minga.fleet.cooperatives import Cooperative, get_cooperative
 from minga.fleet.machines import Machine, get_machine
-from minga.ingest.dating import time_given
 from minga.maintenance import feeds, work
 from minga.maintenance.log import WorkEntry, WorkFilter, get_work, with_offer, work_log
 from minga.maintenance.parts import part_history
 from minga.maintenance.plan import plan_of
 from minga.maintenance.spares import planned_hours, spares_list
 from minga.maintenance.tables import spares_sheet, work_sheet
+from minga.typed_times import day_or_time_given, time_given
 
 commands = group("What is due, the work done, and the spares to buy.")
 calendar_commands = group("Secret links to the due dates, for calendar apps.")
@@ -309,5 +309,5 @@ def _visit(data: Path | None, path: str) -> Iterator[_Visit]:
 def _details(
     coop: Cooperative, when: str | None, by: str, note: str, cost: str | None, key: str
 ) -> work.WorkDetails:
-    at = work.as_day(when or "") or time_given(when, coop.zone)
+    at = day_or_time_given(when, coop.zone)
     return work.WorkDetails(at, by, note, number_from(cost), key or None)

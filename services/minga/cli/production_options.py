@@ -19,6 +19,7 @@ from minga.production.figures import Figure
 from minga.production.members import Actor, named_member
 from minga.production.periods import Period, check_year, day_of, period_of
 from minga.production.trade import trade_of
+from minga_core.times import as_datetime, parse_typed
 
 Whose = Annotated[str | None, typer.Option("--member", help="A member's name or code.")]
 Season = Annotated[int | None, typer.Option(help="The year in which it begins. Default: this season.")]
@@ -35,7 +36,7 @@ def actor_in(connection: Connection, coop: str, by: str = "") -> Actor:
 
 def time_of(text: str) -> datetime:
     try:
-        value = datetime.fromisoformat(text)
+        value = as_datetime(parse_typed(text))
     except ValueError:
         raise InputError(
             N_("“{text}” is not a date. Write 2026-05-28, or 2026-05-28T09:30."), text=text

@@ -7,63 +7,68 @@ from typing import TYPE_CHECKING, Any
 
 from minga.errors import InputError
 from minga.i18n import N_
+from minga_core.units import POUND_KG, spellings_of
 
 if TYPE_CHECKING:
     import pint
 
-# Names are matched in lower case and without accents. Pint adds the plurals in -s.
 # The quintal and the arroba are left out because they differ from one country to the next.
-DEFINITIONS = """
-m = [length] = _ = metre = meter = metro
-cm = 0.01 * m = _ = centimetre = centimeter = centimetro
-mm = 0.001 * m = _ = millimetre = millimeter = milimetro
-inch = 0.0254 * m = in = inches = pulg = plg = pulgada
-ft = 12 * inch = _ = foot = feet = pie
-kg = [mass] = _ = kilo = kilogram = kilogramo
-g = 0.001 * kg = _ = gr = gram = gramo
-tonne = 1000 * kg = t = tonelada
-lb = 0.45359237 * kg = _ = pound = libra
-oz = lb / 16 = _ = ounce = onza
-s = [time] = _ = sec = seg = second = segundo
-ms = 0.001 * s
-s2 = s * s
-minute = 60 * s = min = minuto
-h = 60 * minute = _ = hr = hour = hora
-day = 24 * h = d = dia
-week = 7 * day = _ = semana
-year = 365.25 * day = yr = ano = anio
-month = year / 12 = _ = mes = meses
-gravity = 9.80665 * m / s2
-n = kg * m / s2 = _ = newton
-kn = 1000 * n
-kgf = kg * gravity = _ = kp
-lbf = lb * gravity
-nm = n * m
-w = nm / s = _ = watt = vatio
-kw = 1000 * w = _ = kilowatt = kilovatio
-hp = 550 * ft * lbf / s
-cv = 75 * kgf * m / s
-wh = w * h
-kwh = kw * h
-pa = n / m / m
-kpa = 1e3 * pa
-mpa = 1e6 * pa
-gpa = 1e9 * pa
-psi = lbf / inch / inch
-ksi = 1000 * psi = _ = kpsi
-mm2 = mm * mm
-cm2 = cm * cm
-a = [current] = _ = amp = ampere = amperio
-ma = 0.001 * a
-v = w / a = _ = volt = voltio = vac = vca
-rev = [turn] = _ = r = revolution = vuelta = revoluciones
-rad = rev / 6.283185307179586
-rpm = rev / minute
-k = [temperature] = _ = kelvin
-c = k; offset: 273.15 = _ = celsius
-f = 5 / 9 * k; offset: 233.15 + 200 / 9 = _ = fahrenheit
-percent = [share]
-"""
+_SIZES = {
+    "m": "[length]",
+    "cm": "0.01 * m",
+    "mm": "0.001 * m",
+    "inch": "0.0254 * m",
+    "ft": "12 * inch",
+    "kg": "[mass]",
+    "g": "0.001 * kg",
+    "tonne": "1000 * kg",
+    "lb": f"{POUND_KG} * kg",
+    "oz": "lb / 16",
+    "s": "[time]",
+    "ms": "0.001 * s",
+    "s2": "s * s",
+    "minute": "60 * s",
+    "h": "60 * minute",
+    "day": "24 * h",
+    "week": "7 * day",
+    "year": "365.25 * day",
+    "month": "year / 12",
+    "gravity": "9.80665 * m / s2",
+    "n": "kg * m / s2",
+    "kn": "1000 * n",
+    "kgf": "kg * gravity",
+    "lbf": "lb * gravity",
+    "nm": "n * m",
+    "w": "nm / s",
+    "kw": "1000 * w",
+    "hp": "550 * ft * lbf / s",
+    "cv": "75 * kgf * m / s",
+    "wh": "w * h",
+    "kwh": "kw * h",
+    "pa": "n / m / m",
+    "kpa": "1e3 * pa",
+    "mpa": "1e6 * pa",
+    "gpa": "1e9 * pa",
+    "psi": "lbf / inch / inch",
+    "ksi": "1000 * psi",
+    "mm2": "mm * mm",
+    "cm2": "cm * cm",
+    "a": "[current]",
+    "ma": "0.001 * a",
+    "v": "w / a",
+    "rev": "[turn]",
+    "rad": "rev / 6.283185307179586",
+    "rpm": "rev / minute",
+    "k": "[temperature]",
+    "c": "k; offset: 273.15",
+    "f": "5 / 9 * k; offset: 233.15 + 200 / 9",
+    "percent": "[share]",
+}
+# For Pint, which adds the plurals in -s. Names are matched in lower case and without accents.
+DEFINITIONS = "\n".join(
+    " = ".join([unit, size, "_", *(word for word in spellings_of(unit) if word.isalpha() and word != unit)])
+    for unit, size in _SIZES.items()
+)
 
 # In these units values in the thousands are ordinary, so "1.740" may well mean 1740.
 COUNTED_IN_THOUSANDS = frozenset({"n", "kgf", "w", "wh", "rpm", "h", "mm", "g"})

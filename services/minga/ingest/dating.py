@@ -7,9 +7,7 @@ from datetime import datetime, timedelta, tzinfo
 import numpy as np
 
 from minga.analysis.readings import Ints, Mask
-from minga.clock import DAY_MS, moment, now_ms
-from minga.errors import InputError
-from minga.i18n import N_
+from minga.clock import DAY_MS, moment
 from minga_core.times import epoch_ms, parse_iso
 
 EARLIEST_MS = 946_684_800_000  # the year 2000: anything before is a clock that was never set
@@ -69,11 +67,3 @@ def newest(stamps: Sequence[Stamp], arrived_ms: int) -> Stamp | None:
     possible = [stamp for stamp in of_set_clock if stamp.at_ms <= arrived_ms + LIVE_AHEAD_MS]
     believed = possible if 2 * len(possible) >= len(of_set_clock) else of_set_clock
     return max(believed, key=lambda stamp: stamp.at_ms, default=None)
-
-
-def time_given(text: str | None, zone: tzinfo) -> int | None:
-    """A time that a person may have left out."""
-    try:
-        return None if text is None else parse_time(text, zone, now_ms())
-    except ValueError as error:
-        raise InputError(N_("That is not a time: {cause}"), cause=error) from None

@@ -10,7 +10,7 @@ from minga.fleet.cooperatives import Cooperative
 from minga.fleet.machines import list_machines
 from minga.i18n import Language, Translator
 from minga.maintenance.plan import PlanItem, plan_of
-from minga.maintenance.text import one_line
+from minga.text import clean
 
 AHEAD = timedelta(days=731)
 REFRESH = timedelta(hours=6)
@@ -67,4 +67,4 @@ def _description(item: PlanItem, today: date, reader: Translator) -> str:
 
 def _plain(text: str) -> str:
     """The format allows no control characters."""
-    return "".join(char for char in one_line(text) if char.isprintable())
+    return "".join(char for char in clean(text, one_line=True) if char.isprintable())

@@ -7,7 +7,6 @@ from datetime import datetime
 from sqlalchemy import Connection, insert, select, update
 
 from minga.accounts.tokens import Caller, digest
-from minga.alerts.lifecycle import clean_name
 from minga.clock import moment
 from minga.errors import NotFoundError
 from minga.fleet import cooperatives as coops
@@ -15,6 +14,7 @@ from minga.fleet.cooperatives import Cooperative
 from minga.i18n import N_, Language
 from minga.store.schema.accounts import cooperatives
 from minga.store.schema.maintenance import calendar_feeds
+from minga.text import clean_name
 
 PATH = "/api/v1/calendar/{secret}.ics"
 _IN_FORCE = calendar_feeds.c.revoked_ms.is_(None)

@@ -14,9 +14,9 @@ from minga.fleet.machines import Machine
 from minga.i18n import N_, Language
 from minga.maintenance.log import of_part
 from minga.maintenance.plan import PlanItem, plan_of
-from minga.maintenance.text import one_line
 from minga.store import derived, marks
 from minga.store.schema.maintenance import work, work_steps
+from minga.text import clean
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def get_part(machine: Machine, part_id: str) -> PartLife:
     raise NotFoundError(
         N_("{path} has no part “{part}”. Its parts: {known}."),
         path=machine.path,
-        part=one_line(part_id),
+        part=clean(part_id, one_line=True),
         known=", ".join(part.id for part in machine.setup.parts) or "–",
     )
 

@@ -16,9 +16,9 @@ from minga.fleet.cooperatives import Cooperative
 from minga.fleet.machines import Machine
 from minga.fleet.parts import Outlook, outlook
 from minga.i18n import N_, Language
-from minga.maintenance.text import one_line
 from minga.production.trade import rounded_money
 from minga.store import derived
+from minga.text import clean
 from minga_core.tables.numbers import parse_quantity
 
 YEAR_DAYS = 365
@@ -87,7 +87,7 @@ def planned_hours(pairs: Iterable[str], coop: Cooperative) -> dict[str, float]:
         if unit not in ("", "h"):
             raise InputError(
                 N_("Give planned hours as MACHINE=HOURS, as in grader-1=1200, not “{text}”."),
-                text=one_line(pair),
+                text=clean(pair, one_line=True),
             )
         hours[name.strip().removeprefix(f"{coop.slug}/")] = value
     return hours
@@ -138,7 +138,7 @@ def _check_hours(machines: Sequence[Machine], hours: Mapping[str, float], days: 
         if slug not in known:
             raise InputError(
                 N_("Hours were given for “{name}”, which is not one of: {known}."),
-                name=one_line(slug),
+                name=clean(slug, one_line=True),
                 known=", ".join(known) or "–",
             )
         if not 0 <= planned <= most:

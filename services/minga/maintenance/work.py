@@ -1,7 +1,6 @@
 """Recording work, and voiding a record. Analysis learns of both through marks."""
 
 import hashlib
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
@@ -11,7 +10,6 @@ import msgspec
 from sqlalchemy import Connection, func, insert, select, update
 
 from minga.accounts.tokens import Caller
-from minga.alerts.lifecycle import clean_name
 from minga.analysis.marks import Mark, MarkKind
 from minga.clock import to_ms
 from minga.derivation.recording import add_mark, remove_mark
@@ -20,10 +18,10 @@ from minga.fleet.machines import Machine
 from minga.i18n import N_, Translator
 from minga.maintenance.log import WorkKind, get_work, of_part
 from minga.maintenance.parts import get_part
-from minga.maintenance.text import checked_note, one_line, storable
 from minga.production.trade import rounded_money, trade_of
 from minga.store import derived, marks
 from minga.store.schema.maintenance import work, work_steps
+from minga.text import clean, clean_name, clean_note
 
 EARLIEST = date(1980, 1, 1)
 CLOCK_SLACK_MS = 120_000  # a sender's clock may be this far ahead of ours
@@ -53,14 +51,6 @@ class _Job:
     relearn: bool = False
 
 
-def as_day(text: str) -> date | None:
-    """The day, if the text is one with no time."""
-    try:
-        return date.fromisoformat(text.strip()) if re.fullmatch(r"\s*\d{4}-\d\d-\d\d\s*", text) else None
-    except ValueError:
-        return None
-
-
 def record_work(
     connection: Connection,
     caller: Caller,
@@ -76,10 +66,10 @@ def record_work(
         raise InputError(
             N_("The plan of {path} has no task “{task}”. Its tasks: {known}."),
             path=machine.path,
-            task=one_line(unknown[0]),
+            task=clean(unknown[0], one_line=True),
             known=", ".join(plan) or "–",
         )
-    if not tasks and not storable(details.note):
+    if not tasks and not clean(details.note):
         raise InputError(N_("Choose a task, or say in the note what was done."))
     kind: WorkKind = "planned" if tasks else "unplanned"
     if tasks and all(plan[task].daily for task in tasks) and not details.cost:
@@ -148,7 +138,7 @@ def void_work(connection: Connection, caller: Caller, work_id: int, reason: str,
     connection.execute(
         update(work)
         .where(work.c.id == work_id)
-        .values(voided_ms=now_ms, voided_by=one_line(caller.name), void_reason=checked_note(reason))
+        .values(voided_ms=now_ms, voided_by=clean(caller.name, one_line=True), void_reason=clean_note(reason))
     )
     its_marks = (work_steps.c.work_id == work_id) & work_steps.c.mark_id.is_not(None)
     if mark_ids := connection.scalars(select(work_steps.c.mark_id).where(its_marks)).all():
@@ -178,14 +168,14 @@ def _book(
         kind=job.kind,
         at_ms=at_ms,
         done_by=by,
-        note=checked_note(details.note),
+        note=clean_note(details.note),
         cost=str(_cost(details.cost, currency)) if details.cost is not None and currency else None,
         currency=currency,
         part=job.part,
         failed=job.failed,
         used_hours=job.used_hours,
         recorded_ms=now_ms,
-        recorded_by=one_line(caller.name),
+        recorded_by=clean(caller.name, one_line=True),
         request_key=details.key or None,
         request_digest=_digest(job, details),
     )
@@ -229,7 +219,7 @@ def _already_booked(connection: Connection, machine: Machine, job: _Job, details
 
 
 def _digest(job: _Job, details: WorkDetails) -> str:
-    told = replace(details, by=storable(details.by), note=storable(details.note))
+    told = replace(details, by=clean(details.by), note=clean(details.note))
     return hashlib.sha256(msgspec.json.encode([job, told])).hexdigest()
 
 

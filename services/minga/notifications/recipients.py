@@ -8,7 +8,6 @@ from typing import Literal
 
 from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
-from minga.alerts.lifecycle import clean_name
 from minga.alerts.records import Alert, at_least
 from minga.clock import moment
 from minga.errors import ConflictError, InputError, NotFoundError
@@ -19,6 +18,7 @@ from minga.i18n import N_, Language
 from minga.notifications.delivery import DeliveryResult, Destination, SecretUrl
 from minga.store.schema.accounts import cooperatives, machines
 from minga.store.schema.notifications import notices, recipient_machines, recipients
+from minga.text import clean_name
 
 ESCALATE_AFTER_MIN = 30
 MAX_ESCALATION_MIN = 10_080

@@ -13,28 +13,29 @@ from minga.sheets.messages import translatable
 from minga_core.signals import fold
 from minga_core.tables import DecimalMark
 from minga_core.tables.numbers import parse_quantity
+from minga_core.units import find_unit
 
 SHARE = "%"  # after the id of a mass: the same thing, stated as a share
 MAX_VALUE = 1_000_000
 SMALLEST = Decimal("0.000001")  # above zero, so that no figure divides by next to nothing
 SYMBOLS: dict[Unit, str] = {"kg": "kg", "libra": "lb", "arroba": "@", "quintal": "qq"}
 BASE_UNITS = {"mass": "kg", "volume": "L", "count": "", "share": "%", "time": "min"}
-_SPELLINGS = {
-    "kg": "kg kgs kilo kilos kilogramo kilogramos kilograms",
-    "g": "g gr gramos grams",
-    "t": "t tn ton tonelada toneladas tonnes",
-    "libra": "lb lbs libra libras pound pounds",
-    "arroba": "@ arroba arrobas",
-    "quintal": "qq quintal quintales quintals",
-    "l": "l lt lts litro litros litre litres liter liters",
+# The units of `minga_core.units` that a ledger may use, with the ids that an import's preview shows.
+_UNITS = {
+    "kg": "kg",
+    "g": "g",
+    "tonne": "t",
+    "lb": "libra",
+    "arroba": "arroba",
+    "quintal": "quintal",
+    "l": "l",
     "ml": "ml",
-    "%": "% porcentaje percent",
-    "min": "min mins minuto minutos minutes",
-    "h": "h hr hrs hora horas hours",
-    "s": "s seg segundos seconds",
-    "n": "n u und unid unidades units count",
+    "percent": "%",
+    "minute": "min",
+    "h": "h",
+    "s": "s",
+    "pieces": "n",
 }
-_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _SIZES: dict[str, dict[str, Decimal]] = {
     "mass": {"g": Decimal("0.001"), "t": Decimal(1000)},
     "volume": {"l": Decimal(1), "ml": Decimal("0.001")},
@@ -45,14 +46,14 @@ _SIZES: dict[str, dict[str, Decimal]] = {
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
 
 
-def unit_named(text: str) -> str | None:
-    return _UNITS.get(fold(text).rstrip("."))
+def unit_named(text: str, *, further: bool = False) -> str | None:
+    return _UNITS.get(find_unit(fold(text).rstrip("."), _UNITS, further=further) or "")
 
 
 def size_of(unit: str, kind: str, weights: WeightUnits) -> Decimal:
     """One of a unit, in the base unit of a kind."""
     traded = {str(each): weights.kg_in(each) for each in SYMBOLS} if kind == "mass" else {}
-    if size := (_SIZES[kind] | traded).get(unit_named(unit) or ""):
+    if size := (_SIZES[kind] | traded).get(unit_named(unit, further=True) or ""):
         return size
     raise InputError(N_("The unit “{unit}” does not fit here."), unit=unit)
 

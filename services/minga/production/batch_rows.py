@@ -17,11 +17,11 @@ from minga.production.booking import MAX_NOTE_LENGTH, BatchPeriod
 from minga.production.columns import Grid, GridColumn, refuse_twins, squash
 from minga.production.lots import Harvest, checked_harvest
 from minga.production.member_import import CODE, MEMBER
-from minga.production.members import tidy
 from minga.production.tables import STATES, figure_headings
 from minga.production.trade import WeightUnits
 from minga.sheets.messages import FileError
 from minga.sheets.reading import ReadOptions
+from minga.text import clean_cell
 from minga_core.signals import fold
 from minga_core.tables.dates import TimeParser, detect_date_order, has_clock, is_clock, is_serial
 from minga_core.tables.numbers import detect_decimals
@@ -190,12 +190,12 @@ class BatchSheet:
                 Harvest(product, text.get("place", ""), _day(harvested) if harvested else None)
             )
         label = next((f"{c.heading} {cell}" for c, cell in cells.items() if c.meaning == "label"), "")
-        note = tidy(". ".join(filter(None, (label, text.get("note")))), MAX_NOTE_LENGTH)
+        note = clean_cell(". ".join(filter(None, (label, text.get("note")))), MAX_NOTE_LENGTH)
         return BatchRow(
             machine,
             self._when(times, is_clock(text.get("end", ""))),
-            tidy(text.get("member", "")),
-            tidy(text.get("code", ""), 40),
+            clean_cell(text.get("member", "")),
+            clean_cell(text.get("code", ""), 40),
             harvest,
             minutes,
             found,

@@ -30,10 +30,11 @@ from minga.production.ledger import (
     StoredBatch,
 )
 from minga.production.lots import Harvest, get_lot, lot_for
-from minga.production.members import Actor, get_member, tidy
+from minga.production.members import Actor, get_member
 from minga.production.periods import check_year, midnight_ms
 from minga.production.sensing import DetectedWork, measure
 from minga.production.trade import trade_of
+from minga.text import clean_cell
 
 MAX_NOTE_LENGTH = 500
 MIN_MINUTES = Decimal("0.001")
@@ -295,7 +296,7 @@ def with_details(
         lot_id=lot.id if lot else None,
         minutes=details.minutes,
         amounts=details.amounts,
-        note=tidy(details.note, MAX_NOTE_LENGTH),
+        note=clean_cell(details.note, MAX_NOTE_LENGTH),
     )
 
 
@@ -320,10 +321,10 @@ def _to_change(
     connection: Connection, actor: Actor, number: int, reason: str, now_ms: int
 ) -> tuple[StoredBatch, Signature]:
     actor.caller.require("operator")
-    if not tidy(reason, MAX_NOTE_LENGTH):
+    if not clean_cell(reason, MAX_NOTE_LENGTH):
         raise InputError(N_("Say why, for the batch's history."))
     return get_booked(connection, actor, number), Signature(
-        actor.caller.name, now_ms, tidy(reason, MAX_NOTE_LENGTH)
+        actor.caller.name, now_ms, clean_cell(reason, MAX_NOTE_LENGTH)
     )
 
 

@@ -15,10 +15,10 @@ from minga.errors import ConflictError, InputError, NotFoundError
 from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.production.figures import BatchAmounts, design_rate_kg_h, ratio
-from minga.production.members import tidy
 from minga.production.periods import Period, check_year
 from minga.store.schema.accounts import machines
 from minga.store.schema.production import downtime
+from minga.text import clean_cell
 
 Reason = Literal["breakdown", "power", "jam", "setup", "waiting", "other", "planned"]
 REASONS: dict[Reason, str] = {
@@ -87,7 +87,7 @@ def add_stop(
         c.end_ms > start_ms,
     )
     if not _stops(connection, caller, *during):
-        row = {"start_ms": start_ms, "end_ms": end_ms, "reason": reason, "note": tidy(note, 500)}
+        row = {"start_ms": start_ms, "end_ms": end_ms, "reason": reason, "note": clean_cell(note, 500)}
         connection.execute(insert(downtime).values(machine_id=machine.id, author=caller.name, **row))
     stop = _stops(connection, caller, *during)[0]
     if (stop.span_ms, stop.reason) != ((start_ms, end_ms), reason):

@@ -10,8 +10,9 @@ from sqlalchemy import ColumnElement, Connection, bindparam, insert, select, upd
 from minga.errors import InputError, NotFoundError
 from minga.fleet.cooperatives import Cooperative
 from minga.i18n import N_
-from minga.production.members import Actor, get_member, tidy
+from minga.production.members import Actor, get_member
 from minga.store.schema.production import lots
+from minga.text import clean_cell
 from minga_core.signals import fold
 
 _LETTERS = "23456789ABCDEFGHJKMNPQRSTUVWXYZ"  # none that looks like another
@@ -71,7 +72,9 @@ def lots_after(connection: Connection, coop: Cooperative, lot_id: int) -> list[L
 
 
 def find_lot(connection: Connection, coop: Cooperative, code: str) -> Lot | None:
-    return next(iter(_lots(connection, lots.c.coop_id == coop.id, lots.c.code == tidy(code).upper())), None)
+    return next(
+        iter(_lots(connection, lots.c.coop_id == coop.id, lots.c.code == clean_cell(code).upper())), None
+    )
 
 
 def get_lot(connection: Connection, actor: Actor, code: str) -> Lot:
@@ -112,6 +115,6 @@ def change_lot(connection: Connection, actor: Actor, code: str, harvest: Harvest
 
 
 def checked_harvest(harvest: Harvest) -> Harvest:
-    if not tidy(harvest.product):
+    if not clean_cell(harvest.product):
         raise InputError(N_("A lot needs the name of its product."))
-    return Harvest(tidy(harvest.product), tidy(harvest.place), harvest.harvested)
+    return Harvest(clean_cell(harvest.product), clean_cell(harvest.place), harvest.harvested)

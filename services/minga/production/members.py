@@ -1,6 +1,5 @@
 """A cooperative's members, and who may see whose production."""
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from minga.errors import ConflictError, InputError, NotFoundError
 from minga.fleet.cooperatives import Cooperative
 from minga.i18n import N_
 from minga.store.schema.production import members
+from minga.text import clean_cell
 from minga_core.signals import fold
 
 
@@ -85,20 +85,15 @@ def _code_key(code: str) -> str:
     return fold(code).lstrip("0") or fold(code)  # spreadsheets drop leading zeros
 
 
-def tidy(text: str, longest: int = 120) -> str:
-    """One line of what a person typed."""
-    line = " ".join(unicodedata.normalize("NFC", text).split())
-    if not line.isprintable():
-        line = " ".join("".join(filter(str.isprintable, line)).split())
-    if len(line) > longest:
-        raise InputError(N_("Use at most {most} characters."), most=longest)
-    return line
-
-
 def checked(member: Member) -> Member:
-    if not tidy(member.name):
+    if not clean_cell(member.name):
         raise InputError(N_("A member needs a name."))
-    texts = tidy(member.name), tidy(member.code, 40), tidy(member.community), tidy(member.phone, 40)
+    texts = (
+        clean_cell(member.name),
+        clean_cell(member.code, 40),
+        clean_cell(member.community),
+        clean_cell(member.phone, 40),
+    )
     return Member(member.id, *texts, member.active)
 
 

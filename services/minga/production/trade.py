@@ -15,13 +15,14 @@ from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.store.schema.accounts import machines
 from minga.store.schema.production import fees, trade
+from minga_core.units import POUND_KG
 
 Unit = Literal["kg", "libra", "arroba", "quintal"]
 UNITS: tuple[Unit, ...] = get_args(Unit)
 Per = Literal["hour", "batch", "kg", "libra", "arroba", "quintal", "litre"]
 Weighed = Literal["input", "product"]
 
-LIBRA_KG = Decimal("0.45359237")
+LIBRA_KG = Decimal(repr(POUND_KG))
 # Currency, quintal and arroba to begin with. Each cooperative sets its own.
 _CUSTOMS = {
     "America/Lima": ("PEN", Decimal(46), Decimal("11.5")),

@@ -1,7 +1,6 @@
 """What a person typed. A form with a mistake is shown again with the message, and with the input kept."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,17 +11,17 @@ from typing import TypeVar
 from minga.errors import ForbiddenError, InputError, NotFoundError
 from minga.fleet.cooperatives import check_slug
 from minga.i18n import N_, Language
+from minga.production.periods import YEARS
+from minga.text import check_length, clean
 from minga.web import csrf
 from minga_core.signals import fold
 from minga_core.tables.numbers import is_number, parse_quantity
+from minga_core.times import as_datetime, parse_typed
 
 Choice = TypeVar("Choice", bound=str)
 
 WHOLE_FORM = ""
 MAX_VALUE = 10**12
-YEARS = range(1971, 2200)
-_DAY_FIRST = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})")
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -83,13 +82,11 @@ class Form:
         return bool(self.raw(name).strip())
 
     def text(self, name: str, longest: int = 120, required: bool = True) -> str:
-        text = _CONTROLS.sub("", unicodedata.normalize("NFC", self.raw(name))).strip()
+        text = clean(self.raw(name), drop="controls")
         with self.about(name):
             if required and not text:
                 raise InputError(N_("Fill this in."))
-            if len(text) > longest:
-                raise InputError(N_("Use at most {most} characters."), most=longest)
-        return text
+            return check_length(text, longest)
 
     def choice(self, name: str, choices: Iterable[Choice]) -> Choice:
         for choice in choices:
@@ -130,9 +127,9 @@ class Form:
 
     def _time(self, name: str) -> datetime:
         """As a browser's date picker sends it, or day first where the browser has none."""
-        text = _DAY_FIRST.sub(lambda day: f"{day[3]}-{day[2]:0>2}-{day[1]:0>2}", self.text(name))
+        text = self.text(name)
         try:
-            typed = datetime.fromisoformat(text)
+            typed = as_datetime(parse_typed(text, day_first=True))
         except ValueError:
             typed = None
         if typed is None or typed.year not in YEARS:

@@ -17,6 +17,7 @@ from minga.fleet.machines import list_machines
 from minga.i18n import N_
 from minga.notifications.recipients import list_recipients
 from minga.store.chunks import AFTER_ALL
+from minga.text import MAX_NOTE_LENGTH
 from minga.web.access import Operator, Technician
 from minga.web.page import Page
 from minga.web.routing import page_router
@@ -132,7 +133,7 @@ def _act(
     page: Page, alert_id: int, action: Callable[[Connection, Caller, int, str, int], None], notice: str
 ) -> Response:
     with page.form.checking():
-        note = page.form.text("note", lifecycle.MAX_NOTE_LENGTH, required=False)
+        note = page.form.text("note", MAX_NOTE_LENGTH, required=False)
         with page.write() as connection:
             action(connection, page.caller, alert_id, note, page.now_ms)
         return page.redirect(f"/alerts/{alert_id}", notice)

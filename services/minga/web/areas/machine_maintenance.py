@@ -11,8 +11,8 @@ from minga.maintenance import work
 from minga.maintenance.log import RELEARN_OFFER
 from minga.maintenance.parts import get_part, part_history
 from minga.maintenance.plan import plan_of
-from minga.maintenance.text import MAX_NOTE_LENGTH
 from minga.production.trade import trade_of
+from minga.text import MAX_NOTE_LENGTH
 from minga.web.access import Operator, Technician
 from minga.web.health import health_of
 from minga.web.page import Page

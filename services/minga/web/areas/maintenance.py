@@ -10,8 +10,8 @@ from minga.maintenance.log import WorkFilter, get_work, work_log
 from minga.maintenance.plan import plan_of
 from minga.maintenance.spares import spares_list
 from minga.maintenance.tables import spares_sheet, work_sheet
-from minga.maintenance.text import MAX_NOTE_LENGTH
 from minga.maintenance.work import void_work
+from minga.text import MAX_NOTE_LENGTH
 from minga.web.access import Operator, Technician
 from minga.web.page import Page
 from minga.web.routing import page_router
