@@ -11,8 +11,9 @@ from minga.cli.terminal import open_database
 from minga.errors import InputError
 from minga.fleet.cooperatives import list_cooperatives
 from minga.ingest.messages import Message
-from minga.store.database import Database, parse_url, revisions
+from minga.store.database import Database, parse_url
 from minga.store.schema.accounts import installation, machines
+from minga.store.versions import revisions
 from tests.ingest.test_frames import acks, frame
 from tests.postgres import PASSWORD
 from tests.servers import free_port

@@ -7,8 +7,9 @@ from alembic import command, config
 from sqlalchemy import create_engine, func, select
 
 from minga.errors import InputError
-from minga.store.database import FILE_NAME, MIGRATIONS
+from minga.store.database import FILE_NAME
 from minga.store.schema import metadata
+from minga.store.versions import MIGRATIONS
 from tests.site import Rig, Site
 from tests.web.pages import Pages
 from tests.web.world import fill

@@ -7,7 +7,8 @@ from contextlib import closing
 from sqlalchemy import create_engine
 
 from minga.store import postgres
-from minga.store.database import FILE_NAME, migrate, parse_url
+from minga.store.database import FILE_NAME, parse_url
+from minga.store.versions import migrate
 
 
 def stop(site):

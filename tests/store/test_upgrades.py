@@ -5,8 +5,9 @@ import pytest
 
 from minga.errors import InputError
 from minga.store import database
-from minga.store.database import FILE_NAME, Database, parse_url, revisions
+from minga.store.database import FILE_NAME, Database, parse_url
 from minga.store.restoring import restore
+from minga.store.versions import revisions
 from tests.store.damage import change, of_the_first_schema
 
 

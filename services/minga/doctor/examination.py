@@ -12,9 +12,10 @@ from minga.doctor.machines import check_machines
 from minga.errors import InputError, NotFoundError
 from minga.fleet.machines import list_machines
 from minga.i18n import N_, Language
-from minga.store import integrity, space
-from minga.store.database import Database, NewerError, cause_of, revisions
+from minga.store import failures, integrity
+from minga.store.database import Database, cause_of
 from minga.store.status_files import Serving
+from minga.store.versions import NewerError, revisions
 from minga_core.broker import Broker
 
 
@@ -59,7 +60,7 @@ def _check_database(found: Diagnoses, installation: Installation, deep: bool) ->
             _look_inside(found, database, deep)
     except InputError as error:
         text = error.text(found.words.language)
-        if space.is_damage(error.__cause__):
+        if failures.is_damage(error.__cause__):
             found.damage("database", "{cause}", cause=text)
         else:
             found.problem("database", "{cause}", _remedy(error, installation), cause=text)

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, Table, exc, func, insert, select, text
 
 from minga.errors import InputError
 from minga.i18n import N_
-from minga.store.database import cause_of
+from minga.store.failures import cause_of
 from minga.store.postgres import storable
 
 ROWS_AT_ONCE = 200  # a row may hold a whole uploaded file

@@ -7,45 +7,40 @@ import sqlite3
 import threading
 import time
 from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from types import ModuleType
-from typing import Final, cast
+from typing import Final
 
 from sqlalchemy import (
     URL,
     Connection,
     Engine,
-    NullPool,
-    create_engine,
     exc,
-    inspect,
     make_url,
     select,
-    text,
 )
 
 from minga.clock import now_ms
 from minga.errors import ConflictError, InputError, NotFoundError
 from minga.i18n import N_, Language, Translator
-from minga.store import sqlite
+from minga.store import backup_files, sqlite
+from minga.store.failures import cause_of
 from minga.store.folder_lock import FolderLock
 from minga.store.schema.accounts import installation
 from minga.store.status_files import hand_over
+from minga.store.versions import migrate, revisions, version_of
+
+__all__ = ["EVERYTHING", "FILE_NAME", "Database", "cause_of", "in_use", "parse_url"]
 
 log = logging.getLogger(__name__)
 
 FILE_NAME = "minga.sqlite3"
-MIGRATIONS = Path(__file__).parent / "migrations"
 UPGRADE_WAIT_S = 10.0  # for others to close a database that needs an upgrade
 #: For `Database.write`, in place of some cooperatives: lock the whole installation.
 EVERYTHING: Final = None
 _SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")
 _SNAPSHOT = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
-
-
-class NewerError(InputError):
-    """The data is sound, and this release cannot read it."""
 
 
 class _NotUpgradedError(InputError):
@@ -56,42 +51,6 @@ class _NotUpgradedError(InputError):
 
 def in_use(place: object) -> InputError:
     return ConflictError(N_("{path} is in use. Stop Minga first."), path=place)
-
-
-def revisions() -> list[str]:
-    """The schema versions that this release knows, oldest first."""
-    return sorted(path.name[:4] for path in (MIGRATIONS / "versions").glob("[0-9]*.py"))
-
-
-def version_of(connection: Connection, place: object) -> str | None:
-    """The schema's, or None where Minga has no tables. One that this release does not know is refused."""
-    if not inspect(connection).has_table("alembic_version"):
-        return None
-    found: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
-    if found is not None and found not in revisions():
-        raise NewerError(
-            N_("{path} was written by a newer Minga (schema {found}). Upgrade Minga to open it."),
-            path=place,
-            found=found,
-        )
-    return found
-
-
-def migrate(connection: Connection, version: str = "head") -> None:
-    from alembic import command, config  # It takes longer to import than most commands take to run.
-
-    settings = config.Config(attributes={"connection": connection})
-    settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    command.upgrade(settings, version)
-
-
-@contextmanager
-def sqlite_file(path: Path) -> Iterator[Connection]:
-    """A transaction on a scratch file. It has no journal, so the file is of no use if this raises."""
-    with create_engine(URL.create("sqlite", database=str(path)), poolclass=NullPool).begin() as connection:
-        connection.exec_driver_sql("PRAGMA journal_mode = OFF")
-        connection.exec_driver_sql("PRAGMA auto_vacuum = INCREMENTAL")
-        yield connection
 
 
 def parse_url(written: str, password: str | None = None) -> URL:
@@ -108,12 +67,6 @@ def parse_url(written: str, password: str | None = None) -> URL:
             )
         )
     return url.set(password=url.password or password or None)
-
-
-def cause_of(error: BaseException) -> str:
-    """In one line. PostgreSQL's further lines may quote a row."""
-    cause = error.orig if isinstance(error, exc.DBAPIError) else getattr(error, "strerror", None) or error
-    return str(cause).partition("\n")[0]
 
 
 class Database:
@@ -173,11 +126,8 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
-    @contextmanager
-    def sqlite(self) -> Iterator[sqlite3.Connection]:
-        """The driver's own connection, for what SQLite does outside a transaction."""
-        with closing(self.engine.raw_connection()) as pooled:
-            yield cast(sqlite3.Connection, pooled.driver_connection)
+    def sqlite(self) -> AbstractContextManager[sqlite3.Connection]:
+        return sqlite.driver_connection(self.engine)
 
     @contextmanager
     def alone(self) -> Iterator[bool]:
@@ -204,6 +154,14 @@ class Database:
         with self.read() as connection:
             query = select(installation.c.value).where(installation.c.name == "id")
             return str(connection.execute(query).scalar_one())
+
+    def backup_folder(self) -> Path:
+        """Return where backups go. A chosen folder is never made: its disk may not be plugged in."""
+        return self.backups or backup_files.make_folder(self.path.with_name("backups"))
+
+    def backup_prefix(self) -> str:
+        """Return how its backups' names begin. The id keeps a new database from pushing out a lost one's."""
+        return f"minga-{self.installation_id()[:8]}-"
 
     def version(self) -> str | None:
         if not (self._postgres or self.path.exists()):
@@ -258,11 +216,11 @@ class Database:
         self._lock.share()
 
     def _back_up_and_migrate(self, connection: Connection) -> None:
-        from minga.store import backups  # which is built on this module
-
+        """A further try replaces the backup, so a service that keeps restarting does not fill the disk."""
         if (found := version_of(connection, self.place)) and found != revisions()[-1]:
             try:
-                file = backups.back_up_before_upgrade(self, found, now_ms())
+                file = self.backup_folder() / f"{self.backup_prefix()}before-upgrade-from-{found}.sqlite3"
+                backup_files.write(self.engine, file, now_ms())
             except InputError as error:
                 raise _NotUpgradedError(
                     N_(

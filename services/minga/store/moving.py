@@ -12,10 +12,12 @@ from minga.errors import ConflictError
 from minga.i18n import N_
 from minga.store import postgres
 from minga.store.copying import copy_tables
-from minga.store.database import EVERYTHING, FILE_NAME, Database, in_use, migrate, revisions, sqlite_file
+from minga.store.database import EVERYTHING, FILE_NAME, Database, in_use
 from minga.store.schema import metadata
 from minga.store.schema.accounts import installation
 from minga.store.schema.leases import IS_ALIVE, leases, workers
+from minga.store.sqlite import sqlite_file
+from minga.store.versions import migrate, revisions
 
 
 def move(folder: Path, target: Database) -> dict[str, int]:

@@ -15,22 +15,16 @@ from sqlalchemy import URL, Connection, delete, exc, inspect, update
 from minga.clock import maybe_moment, moment
 from minga.errors import InputError
 from minga.i18n import N_
-from minga.store import backups, space
-from minga.store.database import (
-    EVERYTHING,
-    FILE_NAME,
-    Database,
-    cause_of,
-    in_use,
-    migrate,
-    sqlite_file,
-    version_of,
-)
+from minga.store import backup_files, backups, failures
+from minga.store.database import EVERYTHING, FILE_NAME, Database, in_use
+from minga.store.failures import cause_of
 from minga.store.folder_lock import FolderLock
 from minga.store.schema.accounts import installation
 from minga.store.schema.leases import leases
 from minga.store.schema.readings import links
+from minga.store.sqlite import sqlite_file
 from minga.store.status_files import hand_over
+from minga.store.versions import migrate, version_of
 
 # The database goes last: SQLite deletes a log that it finds without one, and applies it to any that is there.
 _PRESENT = [FILE_NAME + ending for ending in ("-wal", "-shm", "-journal", "")]
@@ -89,12 +83,12 @@ def _recognise(file: Path) -> bool:
     """Whether it is a backup, as opposed to a database such as one that a restore has set aside."""
     try:
         with file.open("rb") as opened:
-            header = opened.read(backups.HEADER_BYTES)
+            header = opened.read(backup_files.HEADER_BYTES)
     except OSError as error:
         raise InputError(N_("Cannot open {path}: {cause}"), path=file, cause=cause_of(error)) from None
-    if len(header) < backups.HEADER_BYTES or not header.startswith(backups.SQLITE):
+    if len(header) < backup_files.HEADER_BYTES or not header.startswith(backup_files.SQLITE):
         raise _not_ours(file)
-    return backups.is_backup(header)
+    return backup_files.is_backup(header)
 
 
 @contextmanager
@@ -106,10 +100,10 @@ def _checked_copy(file: Path, sealed: bool, folder: Path) -> Iterator[Path]:
         if not sealed:
             _copy_log(file, copy, folder)
         try:
-            if (sealed and not backups.is_sealed(copy)) or backups.damage_in(copy):
+            if (sealed and not backup_files.is_sealed(copy)) or backup_files.damage_in(copy):
                 raise _damaged(file)
         except sqlite3.DatabaseError as error:
-            if space.is_damage(error):
+            if failures.is_damage(error):
                 raise _damaged(file) from None
             raise
         with sqlite_file(copy) as connection:
@@ -153,10 +147,10 @@ def _put_in_place(copy: Path, folder: Path, now_ms: int) -> Path | None:
         hand_over(aside, folder)
         for name in present:
             (folder / name).rename(aside / name)
-        backups.sync_folder(aside)
-        backups.sync_folder(folder)
+        backup_files.sync_folder(aside)
+        backup_files.sync_folder(folder)
     copy.rename(folder / FILE_NAME)
-    backups.sync_folder(folder)
+    backup_files.sync_folder(folder)
     return aside / present[-1] if aside else None
 
 
@@ -175,7 +169,7 @@ def _explained(file: Path, folder: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, sqlite3.Error, exc.DBAPIError) as error:
-        if space.is_full(error):
+        if failures.is_full(error):
             raise InputError(
                 N_("There is no room in {path} for the backup beside the present data. Free some space."),
                 path=folder,

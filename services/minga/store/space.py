@@ -1,12 +1,12 @@
 """How much space the database takes, and giving back to the file system what it no longer needs."""
 
-import errno
 import shutil
 import sqlite3
 import time
 from contextlib import suppress
 
 from minga.store.database import Database
+from minga.store.failures import is_full
 from minga.store.schema import metadata
 from minga.store.sqlite import BUSY_S
 
@@ -26,27 +26,6 @@ def size_of(database: Database) -> int:
     with suppress(FileNotFoundError):
         size += database.path.with_name(f"{database.path.name}-wal").stat().st_size
     return size
-
-
-def used_by(database: Database) -> int:
-    """Of an SQLite file, without its free pages."""
-    with database.sqlite() as file:
-        query = "SELECT (page_count - freelist_count) * page_size"
-        (used,) = file.execute(
-            f"{query} FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
-        ).fetchone()
-    return int(used)
-
-
-def is_full(error: BaseException) -> bool:
-    error = getattr(error, "orig", error)
-    no_room = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
-    return no_room or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
-
-
-def is_damage(error: BaseException | None) -> bool:
-    code = getattr(getattr(error, "orig", error), "sqlite_errorcode", 0)
-    return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def give_back(database: Database) -> bool:

@@ -3,10 +3,12 @@
 import os
 import shutil
 import sqlite3
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import cast
 
-from sqlalchemy import URL, Engine, create_engine, event, exc
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, exc
 
 from minga.store.status_files import hand_over
 
@@ -26,6 +28,32 @@ def open_engine(path: Path, as_found: bool) -> Engine:
     if not as_found:
         event.listen(engine, "connect", _configure)
     return engine
+
+
+@contextmanager
+def driver_connection(engine: Engine) -> Iterator[sqlite3.Connection]:
+    """Lend the driver's own connection, for what SQLite does outside a transaction."""
+    with closing(engine.raw_connection()) as pooled:
+        yield cast(sqlite3.Connection, pooled.driver_connection)
+
+
+@contextmanager
+def sqlite_file(path: Path) -> Iterator[Connection]:
+    """A transaction on a scratch file. It has no journal, so the file is of no use if this raises."""
+    with create_engine(URL.create("sqlite", database=str(path)), poolclass=NullPool).begin() as connection:
+        connection.exec_driver_sql("PRAGMA journal_mode = OFF")
+        connection.exec_driver_sql("PRAGMA auto_vacuum = INCREMENTAL")
+        yield connection
+
+
+def used_bytes(engine: Engine) -> int:
+    """Return the size of the file without its free pages."""
+    with driver_connection(engine) as file:
+        query = "SELECT (page_count - freelist_count) * page_size"
+        (used,) = file.execute(
+            f"{query} FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
+        ).fetchone()
+    return int(used)
 
 
 def use_reserve_if_needed(engine: Engine, path: Path) -> None:
