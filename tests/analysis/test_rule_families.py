@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks.detection import Trial, setup_of, try_fault
-from minga.alerts.phrases import PHRASES
 from minga.analysis.rules import RULES
 from minga.design.limits import Limits
 from minga.design.loader import builtin_models
-from minga.fleet.coverage import TITLES
 from minga.simulator import faults_of
 
 SEED = 5
@@ -63,9 +61,10 @@ def test_a_healthy_week_raises_nothing_and_teaches_the_machines_normal(model):
 
 def test_every_rule_has_its_limits_its_title_and_its_words():
     ids = {rule.id for rule in RULES}
-    assert {name.replace("_", "-") for name in Limits.model_fields} == ids | {"silent"}
-    assert {rule for rule, variant in PHRASES if not variant} == ids | {"silent"}
-    assert set(TITLES) == ids
+    assert {name.replace("_", "-") for name in Limits.model_fields} == ids
+    assert {rule.id for rule in RULES if "" in rule.phrases and rule.title} == ids
+    assert "silent" in ids
+    assert len(ids) == len(RULES)
 
 
 def test_a_cause_is_judged_before_what_it_hides():

@@ -10,6 +10,7 @@ from minga.alerts.records import SILENT, Alert, change_alert
 from minga.alerts.views import get_alert
 from minga.analysis.findings import key_of
 from minga.analysis.marks import Mark
+from minga.analysis.rules import RULES_BY_ID
 from minga.clock import DAY_MS
 from minga.derivation.recording import add_mark
 from minga.errors import ConflictError, InputError
@@ -19,12 +20,6 @@ from minga.store import derived
 from minga.text import clean, clean_name, clean_note
 
 MAX_SNOOZE_DAYS = 366
-
-#: Rules whose alerts end only when the work is recorded, and what to tell someone who tries to close one.
-ENDED_BY_WORK = {
-    "part-life": N_("This alert ends when you record the part's replacement under maintenance."),
-    "service-due": N_("This alert ends when you record the task as done under maintenance."),
-}
 
 
 def acknowledge(connection: Connection, caller: Caller, alert_id: int, note: str, now_ms: int) -> None:
@@ -129,5 +124,5 @@ def _open_alert(connection: Connection, caller: Caller, alert_id: int) -> tuple[
 
 
 def _refuse_if_ended_by_work(alert: Alert) -> None:
-    if alert.rule in ENDED_BY_WORK:
-        raise ConflictError(ENDED_BY_WORK[alert.rule])
+    if refusal := RULES_BY_ID[alert.rule].ended_by_work:
+        raise ConflictError(refusal)

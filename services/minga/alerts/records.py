@@ -8,13 +8,13 @@ from typing import Literal, get_args
 from sqlalchemy import ColumnElement, Connection, insert, select, union_all, update
 
 from minga.alerts.events import AlertEvent, add_event, events_of, hand_over
-from minga.analysis.rules import RULES
+from minga.analysis.rules import RULES_BY_ID, silence
 from minga.analysis.state import Finding, Severity
 from minga.clock import DAY_MS
 from minga.store.chunks import AFTER_ALL
 from minga.store.schema.alerts import alerts
 
-SILENT = "silent"
+SILENT = silence.SILENT.id
 SAME_EPISODE_MS = 300_000  # how far late readings may move an episode without making it another
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)  # least first
 
@@ -66,7 +66,6 @@ class Alert:
 
 _COLUMNS = [alerts.c[name] for name in Alert.__dataclass_fields__ if name != "explained_by"]
 _TIE_BREAK = (alerts.c.rule, alerts.c.part, alerts.c.subject)
-_CAUSES = {rule.id: rule.inhibited_by for rule in RULES}
 
 
 def at_least(severity: Severity, least: Severity) -> bool:
@@ -132,7 +131,7 @@ def _explains(cause: Alert, alert: Alert) -> bool:
     if alert.state != "open" or cause.rule == alert.rule:
         return False
     its_sensor = (cause.rule, cause.variant, cause.subject) == ("sensor-fault", "stuck", alert.subject)
-    return its_sensor or cause.rule in _CAUSES.get(alert.rule, ())
+    return its_sensor or cause.rule in RULES_BY_ID[alert.rule].inhibited_by
 
 
 def change_alert(connection: Connection, alert: Alert, event: AlertEvent | None, **values: object) -> None:

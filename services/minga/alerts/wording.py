@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from minga.alerts.phrases import PHRASES
 from minga.alerts.records import Alert
+from minga.analysis.rules import RULES_BY_ID
 from minga.design.machine import MOTOR, Auxiliary, Design, Motor, Part
 from minga.fleet.machines import Machine
 from minga.i18n import N_, Language, Translator
@@ -35,7 +35,7 @@ def part_name(design: Design, part_id: str, language: Language) -> str:
 
 def put_into_words(alert: Alert, machine: Machine, language: Language) -> Wording:
     reader, design = Translator(language), machine.design
-    phrase = PHRASES.get((alert.rule, alert.variant)) or PHRASES[alert.rule, ""]
+    phrase = RULES_BY_ID[alert.rule].phrase(alert.variant)
     measured, expected = alert.measured, alert.expected
     change = abs(measured / expected - 1) * 100 if measured is not None and expected else None
 

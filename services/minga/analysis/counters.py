@@ -48,7 +48,9 @@ def count(counter: Counter, times: Ints, levels: Floats, plausible: CounterLimit
 def _change(counter: Counter, old: float, new: float, at_ms: int, plausible: CounterLimits) -> None:
     if counter.before is not None and _was_glitch(counter.before, old, new):
         counter.total -= counter.booked
-        counter.resets -= old < counter.before * STEP_BACK and counter.booked == old
+        counted_as_reset = old < counter.before * STEP_BACK and counter.booked == old
+        if counted_as_reset:
+            counter.resets -= 1
         old = counter.before
     limit = plausible.at_once + plausible.per_ms * (at_ms - counter.at_ms)
     if new >= old:

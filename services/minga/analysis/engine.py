@@ -53,8 +53,9 @@ def advance(setup: Setup, state: State, readings: Readings) -> AnalysisResult:
         evidence.learn_draw()
     findings = Findings(state)
     for rule in RULES:
-        if setup.rules.enables(rule.id) and (len(windows) or not rule.on_windows):
-            for check in rule.checks(evidence):
+        limits = rule.limits_in(setup)
+        if rule.check and limits.enabled and (len(windows) or not rule.on_windows):
+            for check in rule.check(evidence, limits):
                 findings.judge(rule.id, check, rule.inhibited_by)
 
     timeline.hold(state)

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from minga.analysis import baselines
+from minga.analysis import baselines, keys
 from minga.analysis.baselines import Normal
 from minga.analysis.doses import DoseSeries, FoundDoses, key_of
 from minga.analysis.drive import Drive, first_known
@@ -31,18 +31,18 @@ def window_features(timeline: Timeline, drive: Drive, flows: Flows) -> dict[str,
     """What is averaged over each window: some signals by their own names, and what the drive derived."""
     features = {signal: timeline[signal] for signal in timeline.signals if base_signal(signal) in _AVERAGED}
     for shaft, share in drive.measured.items():
-        features[f"speed of {shaft}"] = np.where(share > drive.stopped, share, np.nan)
-    features |= {f"flow onto {signal}": rate for signal, rate in flows.rates_kg_h.items()}
+        features[keys.speed_of(shaft)] = np.where(share > drive.stopped, share, np.nan)
+    features |= {keys.flow_onto(signal): rate for signal, rate in flows.rates_kg_h.items()}
     return features | {
         "speed": drive.speed,
         "speed squared": drive.speed**2,
         "current": drive.current,
-        "load": drive.load,
+        keys.LOAD: drive.load,
         "start": (timeline.times - drive.age_ms) // WIDTH_MS % 2**20 + timeline.zeros,  # tells runs apart
         "supply": drive.supply,
         "metered": drive.metered.astype(np.float64),
-        "draw by power": drive.draw_by_power,
-        "draw by current": drive.draw_by_current,
+        keys.DRAW_BY_POWER: drive.draw_by_power,
+        keys.DRAW_BY_CURRENT: drive.draw_by_current,
     }
 
 
@@ -84,11 +84,10 @@ class Evidence:
     @cached_property
     def healthy(self) -> Mask:
         """The windows near enough to the design to learn from."""
-        slow = self.windows["speed"] < self.programme * (1 - self.setup.rules.belt_slip.design)
-        strained = self.windows["load"] > self.setup.design.motor.service_factor
-        return ~(
-            slow | strained | (np.abs(self.windows["supply"] - 1) > self.setup.rules.supply_voltage.tolerance)
-        )
+        slow: Mask = self.windows["speed"] < self.programme * (1 - self.setup.rules.belt_slip.design)
+        strained = self.windows[keys.LOAD] > self.setup.design.motor.service_factor
+        poor_supply: Mask = np.abs(self.windows["supply"] - 1) > self.setup.rules.supply_voltage.tolerance
+        return ~(slow | strained | poor_supply)
 
     def on_samples(self, signal: str, **check: Unpack[CheckFields]) -> Check:
         """A check of each new sample of a signal."""
@@ -116,7 +115,7 @@ class Evidence:
         centre, spread = np.full((2, len(times)), np.nan)
         for programme in set(self.programme.tolist()):
             rows = self.programme == programme
-            key = f"{name} at {programme:.3f}"
+            key = keys.at_programme(name, programme)
             found = baselines.learn(self.state, key, times[rows], values[rows], self.healthy[rows], count)
             centre[rows], spread[rows] = found.centre, found.spread
         return Normal(centre, spread)
@@ -139,12 +138,12 @@ class Evidence:
 
     def learn_draw(self) -> None:
         windows = self.windows
-        for name in ("draw by power", "draw by current"):
+        for name in (keys.DRAW_BY_POWER, keys.DRAW_BY_CURRENT):
             baselines.learn(self.state, name, windows.times, windows[name], self.healthy, LEARNING_WINDOWS)
 
     def draw(self, times: Ints, by_power: Floats, by_current: Floats) -> tuple[Floats, Mask]:
         """Power, or else current, over this machine's usual; and where that is learned, not the design's."""
-        power = baselines.recall(self.state, "draw by power", times)
-        current = baselines.recall(self.state, "draw by current", times)
+        power = baselines.recall(self.state, keys.DRAW_BY_POWER, times)
+        current = baselines.recall(self.state, keys.DRAW_BY_CURRENT, times)
         learned = np.where(np.isnan(by_power), current.learned, power.learned)
         return first_known(by_power / power.centre_or(1), by_current / current.centre_or(1)), learned

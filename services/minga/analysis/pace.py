@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minga.analysis import baselines, memory
+from minga.analysis import baselines, keys, memory
 from minga.analysis.drive import first_known
 from minga.analysis.flows import DOSER, EMPTY
 from minga.analysis.readings import Floats, Mask
@@ -32,20 +32,22 @@ class Pace:
 
 def find_pace(setup: Setup, state: State, windows: Windows, healthy: Mask) -> Pace | None:
     process = setup.process
-    if process.max_batch_time_s or not any(name.startswith("flow onto") for name in windows.means):
+    if process.max_batch_time_s or not any(name.startswith(keys.flow_onto("")) for name in windows.means):
         return None
-    choices = [windows[f"flow onto {DOSER}"], windows["flow onto weight_kg"]]
+    choices = [windows[keys.flow_onto(DOSER)], windows[keys.flow_onto("weight_kg")]]
     if process.grades:
-        choices.append(np.sum([windows[f"flow onto weight_kg.{grade}"] for grade in process.grades], axis=0))
-    now = memory.rolling_median(state, "pace", first_known(*choices), WINDOWS)
+        choices.append(
+            np.sum([windows[keys.flow_onto(f"weight_kg.{grade}")] for grade in process.grades], axis=0)
+        )
+    now = memory.rolling_median(state, keys.PACE, first_known(*choices), WINDOWS)
     design = (process.throughput_kg_h or np.nan) * (process.yield_fraction or 1)
     flowing = np.where(now > np.nan_to_num(design) * EMPTY, now, np.nan)
-    first = baselines.learn(state, "first pace", windows.times, flowing, healthy, FIRST_WINDOWS)
+    first = baselines.learn(state, keys.FIRST_PACE, windows.times, flowing, healthy, FIRST_WINDOWS)
     least = np.where(first.learned, np.fmin(first.centre, design), np.nan)
     most = np.where(first.learned, np.fmax(first.centre, design), np.nan)
     rules = setup.rules
     sound = (now > least * (1 - rules.low_throughput.change)) & (now < most * (1 + rules.overfeeding.change))
     usual = baselines.learn(
-        state, "pace", windows.times, np.where(sound, now, np.nan), healthy, LEARNING_WINDOWS, trim=False
+        state, keys.PACE, windows.times, np.where(sound, now, np.nan), healthy, LEARNING_WINDOWS, trim=False
     )
     return Pace(now, usual.centre_or(least), usual.centre_or(most))

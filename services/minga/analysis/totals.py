@@ -76,11 +76,13 @@ def find_runs(state: State, timeline: Timeline, drive: Drive, totals: Totals) ->
     ended = []
     for first, end in zip(firsts, [*firsts[1:], len(times) - 1], strict=True):
         run = state.run
-        if run and (phase[first] == 1 or times[first] - run.end_ms > BRIDGED_MS) and phase[first]:
+        stopped, running = phase[first] == 1, phase[first] == 2
+        after_long_gap = running and run is not None and times[first] - run.end_ms > BRIDGED_MS
+        if run and (stopped or after_long_gap):
             run.closed_ms = int(times[first])
             ended.append(run)
             run = state.run = None
-        if phase[first] == 2:
+        if running:
             if run is None:
                 run = state.run = Run(int(times[first]), int(times[first]))
                 state.run_began = (_known(totals.energy_wh[first]) or 0, _known(totals.cycles[first]) or 0)

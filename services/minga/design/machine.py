@@ -3,9 +3,9 @@
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, GetPydanticSchema, model_validator
 
-from minga.design.limits import Limits
+from minga.design.limits import BaseLimits, limits_class
 from minga.design.quantities import (
     Count,
     Current,
@@ -44,6 +44,8 @@ Section = Annotated[
     Literal["A", "B", "C", "D", "E", "3V", "5V", "8V", "Z", "SPZ", "SPA", "SPB", "SPC", "OTHER"],
     BeforeValidator(lambda name: name.strip().upper() if isinstance(name, str) else name),
 ]
+# The class `Limits`, which is looked up when the first design is validated.
+_Limits = Annotated[BaseLimits, GetPydanticSchema(lambda _, handler: handler(limits_class()))]
 
 
 class Motor(Table):
@@ -254,7 +256,7 @@ class Design(Table):
     hours_per_year: Hours | None = Field(default=None, gt=0, le=8784)
     currency: str | None = None
     tasks: dict[str, Task] = Field(default_factory=dict)
-    rules: Limits = Field(default_factory=Limits)
+    rules: _Limits = Field(default_factory=lambda: limits_class()())
     origins: dict[str, Origin] = Field(default_factory=dict)
 
     @cached_property

@@ -8,6 +8,7 @@ from typing import get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from minga.design.limits import BaseLimits, limits_class
 from minga.design.machine import Design
 from minga.design.quantities import Table
 from minga.errors import InputError
@@ -101,6 +102,8 @@ def keys_at(path: list[str]) -> list[str]:
             t for t in (annotation, *get_args(annotation)) if isinstance(t, type) and issubclass(t, Table)
         )
         table = next(inner, table)
+        if table is BaseLimits:
+            table = limits_class()
     keys = list(_annotations(table))
     return keys if path else [*READ_BY_LOADER, *(key for key in keys if key not in SET_BY_LOADER)]
 

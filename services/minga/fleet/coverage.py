@@ -10,44 +10,8 @@ from minga.analysis.setup import Setup
 from minga.analysis.state import State
 from minga.clock import maybe_moment
 from minga.fleet.machines import Machine
-from minga.i18n import N_, Language, Translator
+from minga.i18n import Language, Translator
 from minga.store import derived
-
-TITLES = {
-    "sensor-fault": N_("Faulty sensors"),
-    "phase-lost": N_("Lost phase"),
-    "supply-voltage": N_("Low or high voltage"),
-    "phase-unbalance": N_("Unbalanced phases"),
-    "stall": N_("Jam or failed start"),
-    "resonance": N_("Running in resonance"),
-    "belt-broken": N_("Broken belt"),
-    "overspeed": N_("Overspeed"),
-    "ripple": N_("Unbalanced load"),
-    "overload": N_("Motor overload"),
-    "current-surge": N_("Repeated restarts"),
-    "belt-slip": N_("Belt slip"),
-    "vibration": N_("Rising vibration"),
-    "temperature": N_("Temperature limits"),
-    "auxiliary-stopped": N_("Second motor stopped"),
-    "auxiliary-load": N_("Second motor blocked"),
-    "doser-stuck": N_("Doser that does not empty"),
-    "scale-zero": N_("Drift of the doser's zero"),
-    "set-point": N_("Restless dose setting"),
-    "dose-scatter": N_("Uneven doses"),
-    "dose-bias": N_("Shifted or drifting doses"),
-    "running-empty": N_("Running empty"),
-    "low-throughput": N_("Low throughput"),
-    "overfeeding": N_("Overfeeding"),
-    "grade-split": N_("Changing split between grades"),
-    "overfill": N_("Overfilled batch"),
-    "batch-time": N_("Batch too long or too short"),
-    "low-yield": N_("Low yield of batches"),
-    "mass-balance": N_("Weight out against weight in"),
-    "idle-load": N_("Rising draw when empty"),
-    "coast-down": N_("Shorter coast-down"),
-    "part-life": N_("Life of parts"),
-    "service-due": N_("Planned maintenance"),
-}
 
 
 @dataclass(frozen=True)
@@ -84,7 +48,7 @@ def rule_coverage(setup: Setup, state: State, language: Language) -> list[RuleCo
     """Each rule that applies to this design, in the order in which they are judged."""
     reader, found = Translator(language), []
     for rule in RULES:
-        if rule.needs(setup) is None:
+        if rule.needs_in(setup) is None:
             continue
         missing, note = rule.missing(setup, state.held), None
         if not setup.rules.enables(rule.id):
@@ -92,9 +56,7 @@ def rule_coverage(setup: Setup, state: State, language: Language) -> list[RuleCo
         elif missing:
             signals = "; ".join(" / ".join(choice) for choice in missing)
             note = reader.gettext("not watched: needs {signals}", signals=signals)
-        found.append(
-            RuleCoverage(rule.id, reader.gettext(TITLES[rule.id]), not note, [*map(list, missing)], note)
-        )
+        found.append(RuleCoverage(rule.id, reader.gettext(rule.title), not note, [*map(list, missing)], note))
     return found
 
 

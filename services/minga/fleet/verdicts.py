@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from minga.analysis import keys
 from minga.analysis.doses import DoseSummary
 from minga.analysis.setup import Setup
 from minga.analysis.state import State
@@ -65,11 +66,11 @@ def verdicts_of(
             100,
         )
     process, shaft = setup.process, setup.design.working_shaft
-    if process.throughput_kg_h and (pace := usual("pace", "first pace")):
+    if process.throughput_kg_h and (pace := usual(keys.PACE, keys.FIRST_PACE)):
         design_kg_h = process.throughput_kg_h * (process.yield_fraction or 1)
         add("throughput", design_kg_h, pace, pace >= THROUGHPUT * design_kg_h)
-    if share := usual(f"speed of {shaft} at 1.000"):
+    if share := usual(keys.at_programme(keys.speed_of(shaft))):
         add("speed", setup.running_rpm[shaft], share * setup.running_rpm[shaft], abs(share - 1) <= SPEED)
-    if load := usual("load at 1.000"):
+    if load := usual(keys.at_programme(keys.LOAD)):
         add("load", setup.derating, load, load <= setup.derating, 100)
     return found

@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 from sqlalchemy import Connection
 
-from minga.alerts.lifecycle import ENDED_BY_WORK
 from minga.alerts.records import IS_OPEN, find_alerts, lasting_to, with_causes
+from minga.analysis.rules import RULES_BY_ID
 from minga.analysis.state import State
 from minga.clock import DAY_MS, HOUR_MS, moment
 from minga.fleet.cooperatives import Cooperative
@@ -77,7 +77,8 @@ def compose(connection: Connection, recipient: Recipient, now_ms: int) -> Notifi
     faults = {
         alert: set[Reason]()
         for alert in found
-        if alert.rule not in ENDED_BY_WORK and not (alert.state == "open" and alert.snoozed_until_ms)
+        if not RULES_BY_ID[alert.rule].ended_by_work
+        and not (alert.state == "open" and alert.snoozed_until_ms)
     }
     sections = {
         N_("Running hours:"): worked,

@@ -4,28 +4,37 @@ Missing the design tolerance is a standing verdict in the status, not an alert, 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+from pydantic import Field
 
 from minga.analysis.baselines import Normal
 from minga.analysis.doses import MEAN_OF, DoseSeries
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
-from minga.analysis.rules.rule import Needs, Rule
+from minga.analysis.rules.rule import Needs, Phrase, Rule
 from minga.analysis.setup import Setup
+from minga.design.limits import RuleLimits
+from minga.design.quantities import Fraction, Number
+from minga.i18n import N_
 
 SIGMAS = 5.5  # a doser makes over 100,000 doses in 1,000 hours, and none may raise a false alarm
 DRIFT_SDS = 1.1  # the same for the EWMA, allowing for the error of the baseline itself
 CONFIRMED_BY, CLEARED_BY = 2, 30  # doses
 
 
-def _dose_bias(seen: Evidence) -> Iterator[Check]:
+class DoseBiasLimits(RuleLimits):
+    shift: Fraction = Field(default=0.03, gt=0)  # the least change worth an alert
+    design: Fraction = Field(default=0.06, gt=0)  # from the set point, until a baseline is learned
+
+
+def _dose_bias(seen: Evidence, limits: DoseBiasLimits) -> Iterator[Check]:
     for doses, normal in seen.dose_normals:
-        yield _bias_of(seen, doses, normal)
+        yield _bias_of(seen, limits, doses, normal)
 
 
-def _bias_of(seen: Evidence, doses: DoseSeries, normal: Normal) -> Check:
-    limits = seen.setup.rules.dose_bias
+def _bias_of(seen: Evidence, limits: DoseBiasLimits, doses: DoseSeries, normal: Normal) -> Check:
     usual = normal.centre_or(doses.target_g)
     least_g = limits.shift * doses.target_g
     unlearned_g = np.nan if seen.state.trusted else limits.design * doses.target_g
@@ -34,21 +43,27 @@ def _bias_of(seen: Evidence, doses: DoseSeries, normal: Normal) -> Check:
         np.where(normal.learned, least_g, unlearned_g), chance_g
     )
     drift = np.abs(doses.ewma_g - usual) / np.maximum(least_g, DRIFT_SDS * normal.spread)
+    shifted, drifted = shift > 1, drift > 1
     return seen.on_events(
         doses.times,
         part="doser",
-        bad=(shift > 1) | (drift > 1),
+        bad=shifted | drifted,
         good=(shift < 0.7) & ~(drift > 0.6),
-        measured=np.where((drift > 1) & ~(shift > 1), doses.ewma_g, doses.mean_g),
+        measured=np.where(drifted & ~shifted, doses.ewma_g, doses.mean_g),
         expected=usual,
         delay=CONFIRMED_BY,
         clear=CLEARED_BY,
-        variant=lambda at: "shift" if shift[at] > 1 else "drift",
+        variant=lambda at: "shift" if shifted[at] else "drift",
     )
 
 
-def _dose_scatter(seen: Evidence) -> Iterator[Check]:
-    limits, doser = seen.setup.rules.dose_scatter, seen.setup.design.doser
+class DoseScatterLimits(RuleLimits):
+    factor: Number = Field(default=2.0, gt=1)
+    design: Fraction = Field(default=0.075, gt=0)  # SD over set point, until a baseline is learned
+
+
+def _dose_scatter(seen: Evidence, limits: DoseScatterLimits) -> Iterator[Check]:
+    doser = seen.setup.design.doser
     if doser is None:
         return
     for doses, normal in seen.dose_normals:
@@ -73,5 +88,41 @@ def _needs(setup: Setup) -> Needs | None:
     return [("dose_g", "weight_kg")] if setup.design.doser else None
 
 
-DOSE_SCATTER = Rule("dose-scatter", _dose_scatter, _needs, learns=True)
-DOSE_BIAS = Rule("dose-bias", _dose_bias, _needs, inhibited_by=("dose-scatter", "scale-zero"), learns=True)
+DOSE_SCATTER = Rule(
+    id="dose-scatter",
+    title=N_("Uneven doses"),
+    check=_dose_scatter,
+    needs=_needs,
+    limits=DoseScatterLimits(),
+    learns=True,
+    phrases={
+        "": Phrase(
+            N_("The doses are uneven"),
+            N_("They vary by {measured} g from bag to bag, against {expected} g expected."),
+            N_("A gate sticks, or the hopper is shaking or touching something."),
+            N_("Clean the gates, check the servos, and make sure that the hopper hangs free."),
+            decimals=1,
+        ),
+    },
+)
+
+_DOSE = Phrase(
+    N_("The doses have changed"),
+    N_("The latest doses average {measured} g, against {expected} g expected."),
+    N_("The inlet gate closes late or early, or the scale has shifted."),
+    N_("Clean the gates and the hopper, zero the scale and check it with a known weight."),
+    decimals=1,
+)
+DOSE_BIAS = Rule(
+    id="dose-bias",
+    title=N_("Shifted or drifting doses"),
+    check=_dose_bias,
+    needs=_needs,
+    limits=DoseBiasLimits(),
+    inhibited_by=("dose-scatter", "scale-zero"),
+    learns=True,
+    phrases={
+        "": _DOSE,
+        "drift": replace(_DOSE, title=N_("The doses are drifting")),
+    },
+)

@@ -3,46 +3,56 @@
 from collections.abc import Iterator
 
 import numpy as np
+from pydantic import Field
 
 from minga.analysis import baselines, memory
 from minga.analysis.drive import first_known
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
-from minga.analysis.rules.rule import METER, STOPPAGES, SUPPLY_FAULTS, Rule, speed_signals
+from minga.analysis.rules.rule import METER, STOPPAGES, SUPPLY_FAULTS, Phrase, Rule, speed_signals
 from minga.analysis.totals import HOUR_MS
 from minga.design import motor
+from minga.design.limits import RuleLimits
+from minga.design.quantities import Fraction
+from minga.i18n import N_
 
+IDLE_KEY = "idle draw"
 SPELL_MS = HOUR_MS
 SPELLS = 3  # some moment of empty running is expected in this many
 LEARNING_SPELLS = 4
 NO_VOLTMETER = 2.5  # times the rise, as mains swings then look like load
 CORE_LOSS_EXPONENT = 2.5  # iron near saturation
 
+COAST_KEY = "coast-down"
 COASTING = (0.15, 0.6)  # shares of full speed, which a coast from any programme passes through
 STOPS = 5
 LEARNING_STOPS = 8
 
 
-def _idle_load(seen: Evidence) -> Iterator[Check]:
+class IdleLoadLimits(RuleLimits):
+    rise: Fraction = Field(default=0.10, gt=0)
+
+
+def _idle_load(seen: Evidence, limits: IdleLoadLimits) -> Iterator[Check]:
     """The least that the motor drew in the last few running hours, at equal voltage."""
     setup, drive, state = seen.setup, seen.drive, seen.state
-    if setup.design.programmes_rpm or (not drive.metered.any() and "idle draw" not in state.carried):
+    if setup.design.programmes_rpm or (not drive.metered.any() and IDLE_KEY not in state.carried):
         return
-    supply = np.where(np.abs(drive.supply - 1) < 0.15, drive.supply, np.nan)
+    supply_error = np.abs(drive.supply - 1)
+    supply = np.where(supply_error < 0.15, drive.supply, np.nan)
     core_w = float(motor.input_power_at(setup.design.motor, 0)) * (supply**CORE_LOSS_EXPONENT - 1)
     by_power = (drive.power - np.nan_to_num(core_w)) / setup.working_input_w
     draw = first_known(by_power, drive.draw_by_current)
-    draw = np.where(
-        drive.steady & drive.on & ~(drive.speed < 0.9) & ~(np.abs(drive.supply - 1) >= 0.15), draw, np.nan
-    )
-    rows, least = memory.block_minima(state, "idle draw", seen.wear.run_ms // SPELL_MS, draw)
+    slow, poor_supply = drive.speed < 0.9, supply_error >= 0.15
+    draw = np.where(drive.steady & drive.on & ~slow & ~poor_supply, draw, np.nan)
+    rows, least = memory.block_minima(state, IDLE_KEY, seen.wear.run_ms // SPELL_MS, draw)
     if not len(rows):
         return
     times = seen.timeline.times[rows]
-    idle = memory.latest(state, "idle draw", least, SPELLS).min(axis=1)
-    usual = baselines.learn(state, "idle draw", times, idle, idle > 0, LEARNING_SPELLS).centre
+    idle = memory.latest(state, IDLE_KEY, least, SPELLS).min(axis=1)
+    usual = baselines.learn(state, IDLE_KEY, times, idle, idle > 0, LEARNING_SPELLS).centre
     has_volts = seen.timeline.sampled("voltage_v")[rows] > 0
-    rise = setup.rules.idle_load.rise * np.where(has_volts, 1, NO_VOLTMETER)
+    rise = limits.rise * np.where(has_volts, 1, NO_VOLTMETER)
     yield seen.on_events(
         times,
         part="machine",
@@ -55,31 +65,34 @@ def _idle_load(seen: Evidence) -> Iterator[Check]:
     )
 
 
-def _coast_down(seen: Evidence) -> Iterator[Check]:
+class CoastDownLimits(RuleLimits):
+    shorter: Fraction = Field(default=0.20, gt=0, lt=1)
+
+
+def _coast_down(seen: Evidence, limits: CoastDownLimits) -> Iterator[Check]:
     """The time in which the speed would fall to a third, from each pair of samples with the motor off."""
     drive, timeline, state = seen.drive, seen.timeline, seen.state
     shaft = seen.setup.design.working_shaft
     if shaft not in drive.measured:
         return
     speed, signal = drive.measured[shaft], seen.setup.design.speed_signal(shaft)
-    coasting = np.where(
-        drive.metered & ~drive.on & (speed > COASTING[0]) & (speed < COASTING[1]), speed, np.nan
-    )
+    switched_off = drive.metered & ~drive.on
+    mid_coast = (speed > COASTING[0]) & (speed < COASTING[1])
+    coasting = np.where(switched_off & mid_coast, speed, np.nan)
     fresh, since = timeline.fresh(signal)
     pairs = fresh & (coasting < timeline.earlier(coasting))
     if not (pairs.any() or seen.runs):
         return
     ends = timeline.row_of(seen.run_ends)
     seconds = memory.total(state, "coasted", since * pairs / 1000)[ends]
-    decay = memory.total(state, "decay", np.where(pairs, np.log(timeline.earlier(coasting) / coasting), 0))[
-        ends
-    ]
+    slowed = np.where(pairs, np.log(timeline.earlier(coasting) / coasting), 0)
+    decay = memory.total(state, "decay", slowed)[ends]
     seconds = seconds - np.nan_to_num(memory.previous(state, "coasted by run", seconds))
     decay = decay - np.nan_to_num(memory.previous(state, "decay by run", decay))
     each_s = seconds / np.where(decay > 0.1, decay, np.nan)
-    usual = baselines.learn(state, "coast-down", seen.run_ends, each_s, each_s > 0, LEARNING_STOPS)
-    recent_s = memory.rolling_median(state, "coast-down", each_s, STOPS)
-    allowed_s = np.maximum(seen.setup.rules.coast_down.shorter * usual.centre, 2.5 * usual.spread)
+    usual = baselines.learn(state, COAST_KEY, seen.run_ends, each_s, each_s > 0, LEARNING_STOPS)
+    recent_s = memory.rolling_median(state, COAST_KEY, each_s, STOPS)
+    allowed_s = np.maximum(limits.shorter * usual.centre, 2.5 * usual.spread)
     yield seen.on_events(
         seen.run_ends,
         part="machine",
@@ -93,16 +106,39 @@ def _coast_down(seen: Evidence) -> Iterator[Check]:
 
 
 IDLE_LOAD = Rule(
-    "idle-load",
-    _idle_load,
-    lambda setup: None if setup.design.programmes_rpm else [METER],
+    id="idle-load",
+    title=N_("Rising draw when empty"),
+    check=_idle_load,
+    needs=lambda setup: None if setup.design.programmes_rpm else [METER],
+    limits=IdleLoadLimits(),
     inhibited_by=("overload", "overspeed", "overfeeding", "phase-unbalance", *STOPPAGES, *SUPPLY_FAULTS),
     learns=True,
+    phrases={
+        "": Phrase(
+            N_("The machine is getting harder to turn"),
+            N_("Running empty, it draws {change} % more than it used to."),
+            N_("Dry, dirty or worn bearings or slides."),
+            N_("Clean and grease them. Replace any that is hot or noisy."),
+        ),
+    },
 )
+
 COAST_DOWN = Rule(
-    "coast-down",
-    _coast_down,
-    lambda s: [METER, speed_signals(s, [s.design.working_shaft])] if s.design.motor.speed_rpm else None,
+    id="coast-down",
+    title=N_("Shorter coast-down"),
+    check=_coast_down,
+    needs=lambda setup: (
+        [METER, speed_signals(setup, [setup.design.working_shaft])] if setup.design.motor.speed_rpm else None
+    ),
+    limits=CoastDownLimits(),
     inhibited_by=("idle-load", "overload", "low-yield", *STOPPAGES),
     learns=True,
+    phrases={
+        "": Phrase(
+            N_("The machine stops sooner than it used to"),
+            N_("Once switched off, it slows down in {change} % less time."),
+            N_("A dry or worn bearing, or something that rubs."),
+            N_("Unplug it and turn it by hand. Grease or replace what is stiff."),
+        ),
+    },
 )

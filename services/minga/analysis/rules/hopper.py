@@ -3,19 +3,28 @@
 from collections.abc import Iterator
 
 import numpy as np
+from pydantic import Field
 
 from minga.analysis import baselines, memory
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
-from minga.analysis.rules.rule import CLEAR_SLOW_MS, STOPPAGES, Rule, running_signals
+from minga.analysis.rules.rule import CLEAR_SLOW_MS, STOPPAGES, Phrase, Rule, running_signals
+from minga.design.limits import RuleLimits
+from minga.design.quantities import Duration, Grams
+from minga.i18n import N_
 
 FILLED = 0.9  # of the set point: a gate that shuts a little early must still count
+EMPTY_KEY = "empty hopper"
 DUMPS = 10
 LEARNING_DUMPS = 20
 SET_POINTS, RESTLESS = 11, 7  # changes among that many doses
 
 
-def _doser_stuck(seen: Evidence) -> Iterator[Check]:
+class DoserStuckLimits(RuleLimits):
+    delay_s: Duration = 300.0  # the feed may pause with the hopper almost full
+
+
+def _doser_stuck(seen: Evidence, limits: DoserStuckLimits) -> Iterator[Check]:
     """The operator may stop the machine with a full hopper, so time passes only while it runs."""
     doser, timeline = seen.setup.design.doser, seen.timeline
     if doser is None or "weight_kg" not in timeline:
@@ -25,7 +34,7 @@ def _doser_stuck(seen: Evidence) -> Iterator[Check]:
     run_ms = seen.wear.run_ms
     moving = dumped | ~(grams > FILLED * target_g)
     full_ms = run_ms - memory.last_of(seen.state, "hopper moved", np.where(moving, run_ms, np.nan))
-    delay_ms = seen.setup.rules.doser_stuck.delay_s * 1000
+    delay_ms = limits.delay_s * 1000
     check = seen.on_samples(
         "weight_kg",
         part="doser",
@@ -39,21 +48,22 @@ def _doser_stuck(seen: Evidence) -> Iterator[Check]:
     yield check.only(seen.drive.powered)
 
 
-def _scale_zero(seen: Evidence) -> Iterator[Check]:
+class ScaleZeroLimits(RuleLimits):
+    drift_g: Grams = Field(default=8.0, gt=0)
+
+
+def _scale_zero(seen: Evidence, limits: ScaleZeroLimits) -> Iterator[Check]:
     if not seen.dosed.dumps:
         return
     times = np.array([dump.at_ms for dump in seen.dosed.dumps], np.int64)
     empty_g = np.array([dump.residue for dump in seen.dosed.dumps])
-    usual_g = baselines.learn(seen.state, "empty hopper", times, empty_g, times > 0, LEARNING_DUMPS).centre
-    recent_g, limit_g = (
-        memory.rolling_median(seen.state, "empty hopper", empty_g, DUMPS),
-        seen.setup.rules.scale_zero.drift_g,
-    )
+    usual_g = baselines.learn(seen.state, EMPTY_KEY, times, empty_g, times > 0, LEARNING_DUMPS).centre
+    recent_g = memory.rolling_median(seen.state, EMPTY_KEY, empty_g, DUMPS)
     yield seen.on_events(
         times,
         part="doser",
-        bad=np.abs(recent_g - usual_g) > limit_g,
-        good=np.abs(recent_g - usual_g) < limit_g / 2,
+        bad=np.abs(recent_g - usual_g) > limits.drift_g,
+        good=np.abs(recent_g - usual_g) < limits.drift_g / 2,
         measured=recent_g,
         expected=usual_g,
         delay=DUMPS,
@@ -61,7 +71,7 @@ def _scale_zero(seen: Evidence) -> Iterator[Check]:
     )
 
 
-def _set_point(seen: Evidence) -> Iterator[Check]:
+def _set_point(seen: Evidence, _: RuleLimits) -> Iterator[Check]:
     if not seen.dosed.doses:
         return
     targets_g = memory.latest(
@@ -81,12 +91,54 @@ def _set_point(seen: Evidence) -> Iterator[Check]:
 
 
 DOSER_STUCK = Rule(
-    "doser-stuck",
-    _doser_stuck,
-    lambda s: [("weight_kg",), running_signals(s)] if s.design.doser else None,
-    STOPPAGES,
+    id="doser-stuck",
+    title=N_("Doser that does not empty"),
+    check=_doser_stuck,
+    needs=lambda setup: [("weight_kg",), running_signals(setup)] if setup.design.doser else None,
+    limits=DoserStuckLimits(),
+    inhibited_by=STOPPAGES,
+    phrases={
+        "": Phrase(
+            N_("The doser does not empty"),
+            N_("Its hopper stays at {measured} g. It should fall under {expected} g."),
+            N_("The outlet is blocked, or its gate does not open."),
+            N_("Clear the outlet and check its servo."),
+            decimals=0,
+        ),
+    },
 )
+
 SCALE_ZERO = Rule(
-    "scale-zero", _scale_zero, lambda s: [("weight_kg",)] if s.design.doser else None, learns=True
+    id="scale-zero",
+    title=N_("Drift of the doser's zero"),
+    check=_scale_zero,
+    needs=lambda setup: [("weight_kg",)] if setup.design.doser else None,
+    limits=ScaleZeroLimits(),
+    learns=True,
+    phrases={
+        "": Phrase(
+            N_("The doser's zero has shifted"),
+            N_("Empty, it reads {measured} g, usually {expected} g. Bags will be off by the difference."),
+            N_("Product stuck in the hopper, or a drifting load cell."),
+            N_("Clean the hopper and zero the scale."),
+            decimals=0,
+        ),
+    },
 )
-SET_POINT = Rule("set-point", _set_point, lambda s: [("dose_target_g",)] if s.design.doser else None)
+
+SET_POINT = Rule(
+    id="set-point",
+    title=N_("Restless dose setting"),
+    check=_set_point,
+    needs=lambda setup: [("dose_target_g",)] if setup.design.doser else None,
+    limits=RuleLimits(),
+    phrases={
+        "": Phrase(
+            N_("The dose setting will not hold still"),
+            N_("It changed in {measured} of the last 10 doses."),
+            N_("A worn knob or a loose wire."),
+            N_("Check the knob and its wires, or replace it."),
+            decimals=0,
+        ),
+    },
+)

@@ -4,24 +4,31 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from pydantic import Field
 
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
 from minga.analysis.readings import Floats
-from minga.analysis.rules.rule import Rule
+from minga.analysis.rules.rule import Phrase, Rule
 from minga.analysis.wear import fitted, serviced
+from minga.design.limits import RuleLimits
 from minga.design.lives import Limit
+from minga.design.quantities import Fraction
+from minga.i18n import N_
 
 
-def _part_life(seen: Evidence) -> Iterator[Check]:
-    limit = seen.setup.rules.part_life.used
+class PartLifeLimits(RuleLimits):
+    used: Fraction = Field(default=0.9, gt=0)
+
+
+def _part_life(seen: Evidence, limits: PartLifeLimits) -> Iterator[Check]:
     for part in seen.setup.parts:
         use = part.life, fitted(seen.state, part), part.id
-        if max(seen.most_wear.fractions(*use).values(), default=0) >= limit:
-            yield _used_up(seen, part.id, seen.wear.fractions(*use), limit)
+        if max(seen.most_wear.fractions(*use).values(), default=0) >= limits.used:
+            yield _used_up(seen, part.id, seen.wear.fractions(*use), limits.used)
 
 
-def _service_due(seen: Evidence) -> Iterator[Check]:
+def _service_due(seen: Evidence, _: RuleLimits) -> Iterator[Check]:
     for task_id, task in seen.setup.design.tasks.items():
         use = task.every, serviced(seen.state, task_id)
         if max(seen.most_wear.fractions(*use).values(), default=0) >= 1:
@@ -49,5 +56,45 @@ def _used_up(seen: Evidence, part_id: str, fractions: dict[Limit, Floats], limit
     )
 
 
-PART_LIFE = Rule("part-life", _part_life, lambda setup: [] if setup.parts else None)
-SERVICE_DUE = Rule("service-due", _service_due, lambda setup: [] if setup.design.tasks else None)
+_LIFE = Phrase(
+    N_("{part}: near the end of its life"),
+    N_("It has used {measured} % of its fatigue life."),
+    N_("Normal wear. This is a design estimate, not a failure date."),
+    N_("Inspect it, and have the spare ready."),
+    scale=100,
+    decimals=0,
+)
+PART_LIFE = Rule(
+    id="part-life",
+    title=N_("Life of parts"),
+    check=_part_life,
+    needs=lambda setup: [] if setup.parts else None,
+    limits=PartLifeLimits(),
+    ended_by_work=N_("This alert ends when you record the part's replacement under maintenance."),
+    phrases={
+        "": _LIFE,
+        "hours": replace(_LIFE, detail=N_("It has run {measured} % of its planned hours.")),
+        "age": replace(_LIFE, detail=N_("It has reached {measured} % of its planned age.")),
+        "cycles": replace(_LIFE, detail=N_("It has made {measured} % of its planned cycles.")),
+        "kg": replace(_LIFE, detail=N_("It has handled {measured} % of its planned kilograms.")),
+    },
+)
+
+SERVICE_DUE = Rule(
+    id="service-due",
+    title=N_("Planned maintenance"),
+    check=_service_due,
+    needs=lambda setup: [] if setup.design.tasks else None,
+    limits=RuleLimits(),
+    ended_by_work=N_("This alert ends when you record the task as done under maintenance."),
+    phrases={
+        "": Phrase(
+            N_("Maintenance is due: {subject}"),
+            N_("{measured} % of its interval has passed."),
+            N_("It is in the machine's maintenance plan."),
+            N_("Do it before the next day's work, and record it."),
+            scale=100,
+            decimals=0,
+        ),
+    },
+)

@@ -8,8 +8,11 @@ from minga.analysis import baselines, memory
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
 from minga.analysis.readings import base_signal
-from minga.analysis.rules.rule import CLEAR_SLOW_MS, Rule, running_signals
+from minga.analysis.rules.rule import CLEAR_SLOW_MS, Phrase, Rule, running_signals
+from minga.design.limits import RuleLimits
 from minga.design.machine import MOTOR
+from minga.design.quantities import Duration
+from minga.i18n import N_
 
 WATCHED = ("current_a", "power_w", "rpm", "voltage_v", "vibration_g")
 LEARNING_SAMPLES = 200
@@ -17,15 +20,19 @@ LIVELY = 0.25  # a signal that changes in fewer of its samples than this may wel
 PATIENCE = 30  # unchanged samples, over the square of the share that usually change
 
 
-def _sensor_fault(seen: Evidence) -> Iterator[Check]:
+class SensorFaultLimits(RuleLimits):
+    delay_s: Duration = 300.0
+
+
+def _sensor_fault(seen: Evidence, limits: SensorFaultLimits) -> Iterator[Check]:
     for signal in seen.timeline.signals:
         if base_signal(signal) in WATCHED:
-            yield _stuck_or_missing(seen, signal)
+            yield _stuck_or_missing(seen, limits, signal)
     if seen.drive.measured:
-        yield _dead_meter(seen)
+        yield _dead_meter(seen, limits)
 
 
-def _stuck_or_missing(seen: Evidence, signal: str) -> Check:
+def _stuck_or_missing(seen: Evidence, limits: SensorFaultLimits, signal: str) -> Check:
     """Only a signal that this machine usually has, and that usually flickers, can be missing or stuck."""
     timeline, state, running = seen.timeline, seen.state, seen.drive.powered
     values, (fresh, _) = timeline[signal], timeline.fresh(signal)
@@ -53,29 +60,57 @@ def _stuck_or_missing(seen: Evidence, signal: str) -> Check:
         good=~np.isnan(values) & ~stuck,
         measured=values,
         expected=np.nan,
-        delay=seen.setup.rules.sensor_fault.delay_s * 1000,
+        delay=limits.delay_s * 1000,
         clear=2 * CLEAR_SLOW_MS,
         variant=lambda at: "missing" if missing[at] else "stuck",
     )
 
 
-def _dead_meter(seen: Evidence) -> Check:
+def _dead_meter(seen: Evidence, limits: SensorFaultLimits) -> Check:
     """The speed must be changing, or the speed sensor is as likely to be the one at fault."""
     timeline, drive = seen.timeline, seen.drive
     changing = np.abs(drive.speed - timeline.earlier(drive.speed)) > 0
+    turning = drive.speed > 0.5 * seen.setup.programmes[0]
     return Check(
         part=MOTOR,
         times=timeline.times,
         weights=np.concatenate(([0], timeline.durations[:-1])),
         known=drive.metered & timeline.new & (changing | drive.on),
-        bad=~drive.on & (drive.speed > 0.5 * seen.setup.programmes[0]),
+        bad=turning & ~drive.on,
         good=drive.on,
         measured=drive.current,
         expected=seen.setup.working_current_a,
-        delay=seen.setup.rules.sensor_fault.delay_s * 1000,
+        delay=limits.delay_s * 1000,
         clear=CLEAR_SLOW_MS,
         variant="dead",
     )
 
 
-SENSOR_FAULT = Rule("sensor-fault", _sensor_fault, lambda setup: [running_signals(setup)], learns=True)
+SENSOR_FAULT = Rule(
+    id="sensor-fault",
+    title=N_("Faulty sensors"),
+    check=_sensor_fault,
+    needs=lambda setup: [running_signals(setup)],
+    limits=SensorFaultLimits(),
+    learns=True,
+    phrases={
+        "": Phrase(
+            N_("A sensor is stuck"),
+            N_("{subject} stays at {measured}, though it usually varies."),
+            N_("It has frozen, or the value is beyond its range."),
+            N_("Restart it, and check its wiring and its range."),
+        ),
+        "missing": Phrase(
+            N_("A sensor has stopped reporting"),
+            N_("The machine runs, but {subject} does not arrive."),
+            N_("A loose or broken wire, or a sensor with no power."),
+            N_("Check its wiring. If it was removed on purpose, have Minga relearn the machine."),
+        ),
+        "dead": Phrase(
+            N_("The motor's meter reads nothing"),
+            N_("The machine keeps turning, but the meter says that the motor is off."),
+            N_("The current clamp is open, or on the wrong wire."),
+            N_("Close the clamp round one of the motor's wires."),
+        ),
+    },
+)

@@ -3,15 +3,27 @@
 from collections.abc import Iterator
 
 import numpy as np
+from pydantic import Field
 
 from minga.analysis import memory
 from minga.analysis.drive import PHASES
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
 from minga.analysis.readings import Floats
-from minga.analysis.rules.rule import CLEAR_FAST_MS, CLEAR_SLOW_MS, METER, Needs, Rule, running_signals
+from minga.analysis.rules.rule import (
+    CLEAR_FAST_MS,
+    CLEAR_SLOW_MS,
+    METER,
+    Needs,
+    Phrase,
+    Rule,
+    running_signals,
+)
 from minga.analysis.setup import Setup
+from minga.design.limits import RuleLimits
 from minga.design.machine import MOTOR
+from minga.design.quantities import Duration, Fraction
+from minga.i18n import N_
 
 VOLTAGES = ("voltage_v", "voltage_v.l2", "voltage_v.l3")
 LOST = 0.2  # of the most loaded phase's current
@@ -21,8 +33,13 @@ MAX_START_S = 10
 SURGES = 3  # within one CALM_MS of running
 
 
-def _supply_voltage(seen: Evidence) -> Iterator[Check]:
-    limits, supply = seen.setup.rules.supply_voltage, seen.windows["supply"]
+class SupplyVoltageLimits(RuleLimits):
+    delay_s: Duration = 120.0
+    tolerance: Fraction = Field(default=0.10, gt=0, lt=0.4)
+
+
+def _supply_voltage(seen: Evidence, limits: SupplyVoltageLimits) -> Iterator[Check]:
+    supply = seen.windows["supply"]
     off = np.where(np.abs(supply - 1) < NOT_MAINS, np.abs(supply - 1), np.nan)
     yield seen.on_windows(
         part=MOTOR,
@@ -36,7 +53,11 @@ def _supply_voltage(seen: Evidence) -> Iterator[Check]:
     )
 
 
-def _phase_lost(seen: Evidence) -> Iterator[Check]:
+class PhaseLostLimits(RuleLimits):
+    delay_s: Duration = 10.0
+
+
+def _phase_lost(seen: Evidence, limits: PhaseLostLimits) -> Iterator[Check]:
     timeline, drive = seen.timeline, seen.drive
     if seen.setup.design.motor.phases == 3 and PHASES[2] in timeline:
         least = np.minimum.reduce([timeline[phase] for phase in PHASES])
@@ -47,7 +68,7 @@ def _phase_lost(seen: Evidence) -> Iterator[Check]:
             good=drive.on & (least > 0.5 * drive.current),
             measured=least,
             expected=drive.current,
-            delay=seen.setup.rules.phase_lost.delay_s * 1000,
+            delay=limits.delay_s * 1000,
             clear=CLEAR_FAST_MS,
             severity="critical",
         )
@@ -59,10 +80,15 @@ def unbalance(phases: Floats) -> Floats:
     return np.asarray(np.abs(phases - mean).max(axis=0) / np.where(mean > 0, mean, np.nan))
 
 
-def _phase_unbalance(seen: Evidence) -> Iterator[Check]:
+class PhaseUnbalanceLimits(RuleLimits):
+    delay_s: Duration = 300.0
+    voltage: Fraction = Field(default=0.025, gt=0)
+    current: Fraction = Field(default=0.20, gt=0)
+
+
+def _phase_unbalance(seen: Evidence, limits: PhaseUnbalanceLimits) -> Iterator[Check]:
     if seen.setup.design.motor.phases != 3:
         return
-    limits = seen.setup.rules.phase_unbalance
     volts, amps = (
         unbalance(np.array([seen.windows[name] for name in names])) for names in (VOLTAGES, PHASES)
     )
@@ -79,12 +105,13 @@ def _phase_unbalance(seen: Evidence) -> Iterator[Check]:
     )
 
 
-def _current_surge(seen: Evidence) -> Iterator[Check]:
+def _current_surge(seen: Evidence, _: RuleLimits) -> Iterator[Check]:
     """Starting current again and again without a stop: reversals, or a contact that chatters."""
     timeline, drive = seen.timeline, seen.drive
     # A surge counts once the motor has recovered from it: one that ends in a stop was a jam.
     past_start = drive.age_ms > (seen.setup.design.run_up_s + MAX_START_S) * 1000
-    surges = drive.on & ~drive.heavy & (timeline.earlier((drive.heavy & past_start).astype(np.float64)) == 1)
+    was_surging = timeline.earlier((drive.heavy & past_start).astype(np.float64)) == 1
+    surges = was_surging & drive.on & ~drive.heavy
     spells = seen.wear.run_ms // CALM_MS
     spell_ends = spells > timeline.earlier(spells)
     if not (surges.any() or spell_ends.any()):
@@ -112,13 +139,81 @@ def _three_phases(setup: Setup) -> Needs | None:
     return [(phase,) for phase in PHASES] if setup.design.motor.phases == 3 else None
 
 
-PHASE_LOST = Rule("phase-lost", _phase_lost, _three_phases)
+PHASE_LOST = Rule(
+    id="phase-lost",
+    title=N_("Lost phase"),
+    check=_phase_lost,
+    needs=_three_phases,
+    limits=PhaseLostLimits(),
+    phrases={
+        "": Phrase(
+            N_("The motor has lost a phase"),
+            N_("One phase carries {measured} A, and another {expected} A."),
+            N_("A blown fuse, a loose terminal or a broken line."),
+            N_("Switch off at once, or the motor will burn. Call an electrician."),
+        ),
+    },
+)
+
 SUPPLY_VOLTAGE = Rule(
-    "supply-voltage",
-    _supply_voltage,
-    lambda setup: [("voltage_v",), running_signals(setup)] if setup.design.motor.voltage_v else None,
+    id="supply-voltage",
+    title=N_("Low or high voltage"),
+    check=_supply_voltage,
+    needs=lambda setup: [("voltage_v",), running_signals(setup)] if setup.design.motor.voltage_v else None,
+    limits=SupplyVoltageLimits(),
     inhibited_by=("phase-lost",),
     on_windows=True,
+    phrases={
+        "": Phrase(
+            N_("The voltage is low"),
+            N_("The supply gives {measured} V. The motor needs {expected} V."),
+            N_("A weak line, a long thin cable, or other loads on it."),
+            N_("Stop if the motor gets hot. Check the cable and plug, or tell the power company."),
+            decimals=0,
+        ),
+        "high": Phrase(
+            N_("The voltage is high"),
+            N_("The supply gives {measured} V. The motor needs {expected} V."),
+            N_("A loose neutral, or a badly set generator or transformer."),
+            N_("Stop, and have an electrician check the supply."),
+            decimals=0,
+        ),
+    },
 )
-PHASE_UNBALANCE = Rule("phase-unbalance", _phase_unbalance, _three_phases, ("phase-lost",), on_windows=True)
-CURRENT_SURGE = Rule("current-surge", _current_surge, lambda _: [METER], ("stall", "overload", "phase-lost"))
+
+PHASE_UNBALANCE = Rule(
+    id="phase-unbalance",
+    title=N_("Unbalanced phases"),
+    check=_phase_unbalance,
+    needs=_three_phases,
+    limits=PhaseUnbalanceLimits(),
+    inhibited_by=("phase-lost",),
+    on_windows=True,
+    phrases={
+        "": Phrase(
+            N_("The phases are unbalanced"),
+            N_("They differ by {measured} %. The limit is {expected} %."),
+            N_("A loose terminal, or uneven loads on the line."),
+            N_("Work with a lighter load, and have an electrician check the supply."),
+            scale=100,
+        ),
+    },
+)
+
+CURRENT_SURGE = Rule(
+    id="current-surge",
+    title=N_("Repeated restarts"),
+    check=_current_surge,
+    needs=[METER],
+    limits=RuleLimits(),
+    inhibited_by=("stall", "overload", "phase-lost"),
+    phrases={
+        "": Phrase(
+            N_("The motor keeps restarting"),
+            N_("It drew its starting current {measured} times in 15 minutes of running."),
+            N_("It is reversed while turning, or a contact is loose."),
+            N_("Let it stop before reversing. Check the switch and its contacts."),
+            decimals=0,
+        ),
+    },
+)

@@ -12,6 +12,7 @@ from minga.accounts.users import list_users
 from minga.alerts import lifecycle
 from minga.alerts.records import SEVERITIES, AlertState
 from minga.alerts.views import AlertEntry, alert_detail, alert_entries, get_alert
+from minga.analysis.rules import RULES_BY_ID
 from minga.clock import DAY_MS, moment, to_ms
 from minga.fleet.machines import list_machines
 from minga.i18n import N_
@@ -84,7 +85,7 @@ def show_alert(page: Operator, alert_id: int) -> Response:
         machine=machine,
         cause=cause,
         people=people if not alert.assignee else list(dict.fromkeys([*people, (alert.assignee,) * 2])),
-        ended_by_work=lifecycle.ENDED_BY_WORK.get(alert.rule),
+        ended_by_work=RULES_BY_ID[alert.rule].ended_by_work,
         tomorrow=f"{moment(page.now_ms + DAY_MS).astimezone(page.zone):%Y-%m-%d}T07:00",
         charts=f"/machines/{machine.path}/signals?{query}",
     )
