@@ -15,7 +15,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# The tests of these files that use `site` run on both databases. `--postgresql` runs every test on that one.
+# The tests of these files that use `site` run on both databases. With `--postgresql`, all do on that one.
 ON_BOTH = ("store/test_database.py", "ingest/test_frames.py")
 SQLITE_ONLY = (
     "test_commits_are_durable",
@@ -33,7 +33,7 @@ def pytest_collection_finish():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--postgresql", action="store_true", help="Keep each test's site in PostgreSQL.")
+    parser.addoption("--postgresql", action="store_true", help="Run the tests that have a site, on PostgreSQL.")
     parser.addoption("--long", action="store_true", help="Also run the tests that are marked long.")
 
 
@@ -41,6 +41,13 @@ def pytest_generate_tests(metafunc):
     chosen = metafunc.definition.path.as_posix().endswith(ON_BOTH) and "site" in metafunc.fixturenames
     if chosen and metafunc.function.__name__ not in SQLITE_ONLY and not metafunc.config.option.postgresql:
         metafunc.parametrize("site", ["sqlite", "postgresql"], indirect=True)
+
+
+def pytest_collection_modifyitems(config, items):
+    """`--postgresql` changes only `empty_database`, so a test that does without it need not run again."""
+    if config.option.postgresql:
+        config.hook.pytest_deselected(items=[it for it in items if "empty_database" not in it.fixturenames])
+        items[:] = [it for it in items if "empty_database" in it.fixturenames]
 
 
 def pytest_runtest_setup(item):
