@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from minga.analysis.arrays import rows_of
 from minga.analysis.readings import Floats, Ints, Mask
 from minga.analysis.state import Baseline, State
 
@@ -27,9 +28,8 @@ def learn(
     state: State, key: str, times: Ints, values: Floats, healthy: Mask, count: int, trim: bool = True
 ) -> Normal:
     """Gather healthy values until there are `count`, and return the normal in force at each point."""
-    baseline = state.baselines.get(key)
-    if baseline is None or baseline.since_ms is None:
-        usable = np.flatnonzero(~np.isnan(values) & (healthy | state.trusted))
+    if not is_learned(state, key):
+        usable = rows_of(~np.isnan(values) & (healthy | state.trusted))
         if len(usable):
             baseline = state.baselines.setdefault(key, Baseline())
             taken = usable[: max(count - len(baseline.values), 1)]
@@ -37,6 +37,10 @@ def learn(
             if len(baseline.values) >= count:
                 state.baselines[key] = _frozen(np.array(baseline.values), int(times[taken[-1]]), trim)
     return recall(state, key, times)
+
+
+def is_learned(state: State, key: str) -> bool:
+    return key in state.baselines and state.baselines[key].since_ms is not None
 
 
 def recall(state: State, key: str, times: Ints) -> Normal:

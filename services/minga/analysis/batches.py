@@ -7,6 +7,7 @@ from bisect import bisect_right
 
 import numpy as np
 
+from minga.analysis.arrays import rows_of, sums_from
 from minga.analysis.drive import Drive
 from minga.analysis.flows import INFEED, Flows
 from minga.analysis.platform import PlatformLoad, weigh
@@ -67,7 +68,7 @@ def _running_totals(setup: Setup, batching: Batching, totals: Totals, flows: Flo
             continue
         gains_kg = flows.gains_kg.get(f"weight_kg.{name}" if graded else "weight_kg")
         if gains_kg is not None:
-            running[name] = np.cumsum(np.concatenate(([batching.collected_kg.get(name, 0.0)], gains_kg)))[1:]
+            running[name] = sums_from(batching.collected_kg.get(name, 0.0), gains_kg)[1:]
             batching.collected_kg[name] = float(running[name][-1])
         elif setup.design.doser and not graded:
             running[name] = flows.dosed_kg
@@ -85,7 +86,7 @@ def _cut(
     running: dict[str, Floats],
     weighed: str,
 ) -> list[Slice]:
-    rows = np.flatnonzero(drive.running & (timeline.durations > 0))
+    rows = rows_of(drive.running & (timeline.durations > 0))
     if batching.open is None and not len(rows):
         _drop_stale_loads(batching, int(timeline.times[-1]))
         return []
@@ -111,7 +112,7 @@ def _cut(
 
     starts, ends = times[rows], times[rows + 1]
     apart = (starts[1:] // SLICE_MS != starts[:-1] // SLICE_MS) | (starts[1:] - ends[:-1] >= pause_ms)
-    cuts = [0, *(np.flatnonzero(apart) + 1).tolist(), len(rows)] if len(rows) else []
+    cuts = [0, *(rows_of(apart) + 1).tolist(), len(rows)] if len(rows) else []
     firsts = np.array(cuts[:-1], np.int64)
     lasts, run_ms = np.array(cuts[1:], np.int64) - 1, np.add.reduceat(ends - starts, firsts)
     stretches = (each.tolist() for each in (rows[firsts], starts[firsts], ends[lasts], run_ms))

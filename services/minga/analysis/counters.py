@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from minga.analysis.arrays import rows_of
 from minga.analysis.readings import Floats, Ints
 from minga.analysis.state import Counter
 
@@ -26,7 +27,7 @@ def count(counter: Counter, times: Ints, levels: Floats, plausible: CounterLimit
     if counter.level is None:
         counter.level, counter.at_ms = float(levels[0]), int(times[0])
     previous = np.concatenate(([counter.level], levels[:-1]))
-    changes = np.flatnonzero(levels != previous)
+    changes = rows_of(levels != previous)
     steps = levels[changes] - previous[changes]
     totals = np.empty(len(changes) + 1)
     totals[0] = counter.total
@@ -41,7 +42,7 @@ def count(counter: Counter, times: Ints, levels: Floats, plausible: CounterLimit
         for n, row in enumerate(changes.tolist(), 1):
             _change(counter, float(previous[row]), float(levels[row]), int(times[row]), plausible)
             totals[n] = counter.total
-    changes_so_far: Ints = np.cumsum(levels != previous)
+    changes_so_far: Ints = (levels != previous).cumsum()
     return totals[changes_so_far]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.lib.stride_tricks import sliding_window_view
 
+from minga.analysis.arrays import rows_of
 from minga.analysis.readings import Floats, Ints, Readings
 from minga.analysis.scales import ScaleLoad, find_loads, without_spikes
 from minga.analysis.state import Dosing, SetPoint
@@ -57,13 +58,14 @@ def find_doses(doser: Doser | None, state: Dosing, readings: Readings) -> FoundD
     if doser is None:
         return FoundDoses([], [], [], (np.nan, readings.times[:0], np.empty(0)), [0.0])
     set_times, set_values = readings.samples("dose_target_g")
-    set_times, set_values = set_times[set_values >= 1], np.round(set_values[set_values >= 1], 1)
+    if len(set_times):
+        set_times, set_values = set_times[set_values >= 1], np.round(set_values[set_values >= 1], 1)
     targets = np.concatenate(([state.target_g or doser.target_g], set_values))
     if len(set_values):
         state.target_g = float(targets[-1])
 
     def target_at(times: Ints) -> Floats:
-        return targets[np.searchsorted(set_times, times, "right")]
+        return targets[set_times.searchsorted(times, "right")]
 
     times, kg = readings.samples("weight_kg")
     weights = without_spikes(state.hopper, times, kg * 1000, SPIKE * doser.target_g)
@@ -71,22 +73,25 @@ def find_doses(doser: Doser | None, state: Dosing, readings: Readings) -> FoundD
     dumps = find_loads(state.hopper, weights, FULL * target_at(weights.decided), SETTLED_G, sharp_ms)
 
     times, grams = _one_source(state, dumps, *readings.samples("dose_g"))
+    set_point_changes = float(targets[0]), set_times, set_values
+    if not len(times):
+        return FoundDoses([], [], dumps, set_point_changes, [state.total_g])
     set_points = target_at(times)
-    cuts = [0, *(np.flatnonzero(set_points[1:] != set_points[:-1]) + 1).tolist(), len(times)]
+    cuts = [0, *(rows_of(set_points[1:] != set_points[:-1]) + 1).tolist(), len(times)]
     stretches = [
         _add(doser, state, float(set_points[first]), times[first:end], grams[first:end])
         for first, end in pairwise(cuts)
-        if first < end
     ]
     doses = [Dose(*dose) for dose in zip(times.tolist(), grams.tolist(), set_points.tolist(), strict=True)]
     totals_g = list(accumulate(grams.tolist(), initial=state.total_g))
     state.total_g = totals_g[-1]
-    return FoundDoses(doses, stretches, dumps, (float(targets[0]), set_times, set_values), totals_g)
+    return FoundDoses(doses, stretches, dumps, set_point_changes, totals_g)
 
 
 def _one_source(state: Dosing, dumps: list[ScaleLoad], times: Ints, grams: Floats) -> tuple[Ints, Floats]:
     """Doses come from the weight only until the doser reports one itself, so that none counts twice."""
-    times, grams = times[grams > 0], grams[grams > 0]
+    made = grams > 0
+    times, grams = times[made], grams[made]
     if state.reported_since_ms is not None:
         return times, grams
     if len(times):

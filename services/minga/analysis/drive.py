@@ -1,10 +1,12 @@
 """What the motor and shafts are doing in each row of a timeline, from whichever sensors there are."""
 
+import math
 from typing import Literal
 
 import numpy as np
 
 from minga.analysis import memory
+from minga.analysis.arrays import any_of
 from minga.analysis.readings import Floats, Ints, Mask
 from minga.analysis.setup import Setup
 from minga.analysis.state import State
@@ -24,7 +26,9 @@ def first_known(*choices: Floats) -> Floats:
     """In each row, the first of the choices that is not NaN."""
     best = choices[0]
     for choice in choices[1:]:
-        best = np.where(np.isnan(best), choice, best)
+        if not any_of(unknown := np.isnan(best)):
+            break
+        best = np.where(unknown, choice, best)
     return best
 
 
@@ -52,7 +56,7 @@ class Drive:
             if (signal := design.speed_signal(shaft)) not in timeline:
                 continue
             rpm = timeline[signal]
-            if np.isnan(setup.running_rpm[shaft]):
+            if math.isnan(setup.running_rpm[shaft]):
                 turning |= rpm > STOPPED_RPM
             else:
                 share = rpm / setup.running_rpm[shaft]
@@ -96,11 +100,8 @@ class Drive:
 
     def speed_of(self, shaft: str) -> Floats:
         """A shaft's share of full speed, from its own sensor, or else from the nearest shaft that has one."""
-        shafts = self._setup.shafts
-        nearest = sorted(self.measured, key=lambda other: abs(shafts.index(other) - shafts.index(shaft)))
-        return (
-            first_known(*(self.measured[other] for other in nearest)) if nearest else self._timeline.unknown
-        )
+        speeds = [self.measured[other] for other in self._setup.nearest[shaft] if other in self.measured]
+        return first_known(*speeds) if speeds else self._timeline.unknown
 
     def rpm_of(self, shaft: str) -> Floats:
         """A shaft's speed for counting wear: as measured, or the design's while the motor is on."""
@@ -133,7 +134,8 @@ class Drive:
         setup = self._setup
         ratio = first_known(
             np.minimum(by_power, MAX_LOAD) / setup.design.motor.working_load,
-            np.clip(by_current, WEAK_LOAD, MAX_LOAD) / max(WEAK_LOAD, setup.working_load_by_current),
+            np.minimum(np.maximum(by_current, WEAK_LOAD), MAX_LOAD)
+            / max(WEAK_LOAD, setup.working_load_by_current),
         )
         return np.where(self.settled & ~np.isnan(ratio), ratio, 1.0)
 

@@ -49,12 +49,13 @@ def advance(setup: Setup, state: State, readings: Readings) -> AnalysisResult:
     windows = close_windows(state.window, timeline, drive.steady, window_features(timeline, drive, flows))
 
     evidence = Evidence(setup, state, timeline, drive, windows, runs, dosed, flows, wear)
-    if len(windows):
+    window_closed = len(windows) > 0
+    if window_closed:
         evidence.learn_draw()
     findings = Findings(state)
     for rule in RULES:
-        limits = rule.limits_in(setup)
-        if rule.check and limits.enabled and (len(windows) or not rule.on_windows):
+        limits = setup.enabled_rules.get(rule.id)
+        if rule.check and limits and (window_closed or not rule.on_windows):
             for check in rule.check(evidence, limits):
                 findings.judge(rule.id, check, rule.inhibited_by)
 

@@ -7,10 +7,11 @@ from typing import Unpack
 import numpy as np
 
 from minga.analysis import baselines, keys
+from minga.analysis.arrays import any_of
 from minga.analysis.baselines import Normal
 from minga.analysis.doses import DoseSeries, FoundDoses, key_of
 from minga.analysis.drive import Drive, first_known
-from minga.analysis.findings import Check, CheckFields
+from minga.analysis.findings import Check, CheckFields, has_latch
 from minga.analysis.flows import Flows
 from minga.analysis.pace import Pace, find_pace
 from minga.analysis.readings import Floats, Ints, Mask, base_signal
@@ -62,9 +63,8 @@ class Evidence:
     def most_wear(self) -> Wear[float]:
         """No row has more. It spares the rules from looking at parts and tasks that are far from due."""
         wear = self.wear
-        totals = (float(total.max()) for total in (wear.times, wear.run_ms, wear.cycles, wear.kg))
-        times, run_ms, cycles, kg = totals
-        return Wear(times, run_ms, cycles, kg, self.state.damage)
+        times, run_ms = float(wear.times[-1]), float(wear.run_ms[-1])  # these two never step back
+        return Wear(times, run_ms, float(wear.cycles.max()), float(wear.kg.max()), self.state.damage)
 
     @cached_property
     def even(self) -> Mask:
@@ -88,6 +88,13 @@ class Evidence:
         strained = self.windows[keys.LOAD] > self.setup.design.motor.service_factor
         poor_supply: Mask = np.abs(self.windows["supply"] - 1) > self.setup.rules.supply_voltage.tolerance
         return ~(slow | strained | poor_supply)
+
+    def is_clear(self, rule_id: str, suspect: Mask) -> bool:
+        """Whether a rule can spare itself its check: no row is suspect, and it has no finding open or coming.
+
+        `suspect` must hold wherever the check could be bad.
+        """
+        return not (any_of(suspect) or has_latch(self.state, rule_id))
 
     def on_samples(self, signal: str, **check: Unpack[CheckFields]) -> Check:
         """A check of each new sample of a signal."""

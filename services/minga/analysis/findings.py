@@ -1,11 +1,13 @@
 """Delay and hysteresis: from moment-by-moment checks to one finding for each fault."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
 from typing import NotRequired, TypedDict
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
+from minga.analysis.arrays import any_of, rows_of
 from minga.analysis.readings import Floats, Ints, Mask
 from minga.analysis.state import Finding, Latch, Severity, State
 
@@ -16,8 +18,7 @@ SLOWER_TO_CLEAR = 6
 MAX_RELAPSES = 2
 
 
-@dataclass(frozen=True, kw_only=True)
-class Check:
+class Check(Struct, frozen=True, kw_only=True):
     """What a rule saw at a series of points (samples, windows or doses).
 
     A finding opens once `bad` has held for `delay`, and resolves once `good` has held for `clear`. Both are
@@ -80,9 +81,9 @@ class Findings:
 
     def judge(self, rule: str, check: Check, inhibited_by: Collection[str]) -> None:
         key = key_of(rule, check.part, check.subject)
-        if key not in self._latches and not check.bad.any():
+        if key not in self._latches and not any_of(check.bad):
             return
-        points = np.flatnonzero(check.known)
+        points = rows_of(check.known)
         if not len(points):
             return
         latch = self._latches.setdefault(key, Latch())
@@ -164,6 +165,11 @@ def key_of(rule: str, part: str, subject: str) -> str:
     return f"{rule}/{part}/{subject}"
 
 
+def has_latch(state: State, rule: str) -> bool:
+    """Whether any check of a rule has a finding open, or is counting towards one."""
+    return any(key.startswith(f"{rule}/") for key in state.latches)
+
+
 def _figure(value: float) -> float | None:
     return float(f"{value:.6g}") if np.isfinite(value) else None
 
@@ -176,5 +182,5 @@ def _next(points: Ints, start: int) -> int | None:
 def _streak(holds: Mask, weights: Ints, carried: int) -> Ints:
     """At each point, the weight gathered since `holds` became true; -1 where it is false."""
     continues = holds & np.concatenate(([carried >= 0], holds[:-1]))
-    total = np.cumsum(weights * continues) + max(carried, 0)
+    total = (weights * continues).cumsum() + max(carried, 0)
     return np.where(holds, total - np.maximum.accumulate(total * ~holds), -1)

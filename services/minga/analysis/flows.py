@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from minga.analysis import memory
+from minga.analysis.arrays import sums_from
 from minga.analysis.doses import FoundDoses
 from minga.analysis.readings import Floats, Ints, Readings
 from minga.analysis.scales import ScaleLoad, ScaleSamples, find_loads
@@ -42,7 +43,7 @@ def find_flows(
     setup: Setup, state: State, readings: Readings, timeline: Timeline, dosed: FoundDoses, totals: Totals
 ) -> Flows:
     loads = _loads(setup, state, readings)
-    loaded = np.cumsum([state.loaded_kg, *(load.peak - load.residue for load in loads)])
+    loaded = sums_from(state.loaded_kg, np.array([load.peak - load.residue for load in loads]))
     loaded_kg = timeline.steps(loaded[0], np.array([load.at_ms for load in loads], np.int64), loaded[1:])
 
     gains_kg, rates_kg_h = {}, {}
@@ -50,13 +51,14 @@ def find_flows(
         if signal in timeline:
             gains_kg[signal], rates_kg_h[signal] = _gains(setup, state, readings, timeline, signal)
     gained_kg = sum(gains_kg.values(), timeline.zeros)
-    collected_kg = np.cumsum(np.concatenate(([state.collected_kg], gained_kg)))[1:]
+    collected_kg = sums_from(state.collected_kg, gained_kg)[1:]
     state.loaded_kg, state.collected_kg = float(loaded[-1]), float(collected_kg[-1])
 
     times = np.array([dose.at_ms for dose in dosed.doses], np.int64)
-    doses = timeline.zeros + state.dosing.count - len(times) + np.searchsorted(times, timeline.times, "right")
-    dosed_kg = timeline.steps(dosed.totals_g[0], times, np.array(dosed.totals_g[1:])) / 1000
-    if state.dosing.count:
+    count = state.dosing.count
+    doses = (count - len(times) + times.searchsorted(timeline.times, "right")).astype(np.float64)
+    dosed_kg = timeline.steps(dosed.totals_g[0], times, dosed.totals_g[1:]) / 1000
+    if count:
         rates_kg_h[DOSER] = _dosing_rate(state, timeline, dosed, times, totals)
     return Flows(loads, gains_kg, rates_kg_h, loaded_kg, collected_kg, doses, dosed_kg)
 

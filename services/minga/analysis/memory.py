@@ -1,8 +1,11 @@
 """Ways for a rule to look back past the start of its batch. Each keeps what it needs in the state, by key."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from minga.analysis.arrays import any_of, rows_of, sums_from
 from minga.analysis.readings import Floats, Ints
 from minga.analysis.state import State
 from minga.analysis.timeline import Timeline
@@ -12,7 +15,7 @@ def latest(state: State, key: str, values: Floats, count: int) -> Floats:
     """For each value, a row of the last `count` known values up to it, filled with NaN until there are."""
     known = ~np.isnan(values)
     rows = np.full((len(values), count), np.nan)
-    if known.any():
+    if any_of(known):
         history = np.concatenate((state.recent.get(key, []), values[known]))
         state.recent[key] = history[-count:].tolist()
         padded = np.concatenate((np.full(count, np.nan), history))
@@ -43,7 +46,7 @@ def held(state: State, key: str, timeline: Timeline, times: Ints, values: Floats
 
 def total(state: State, key: str, amounts: Floats) -> Floats:
     """The running total, each amount included."""
-    totals = np.cumsum(np.concatenate(([state.carried.get(key, 0.0)], amounts)))
+    totals = sums_from(state.carried.get(key, 0.0), amounts)
     keep(state, key, totals[-1])
     return totals[1:]
 
@@ -60,7 +63,7 @@ def block_minima(state: State, key: str, blocks: Floats, values: Floats) -> tupl
 
     The first row is the last of the previous batch, so it continues that batch's block.
     """
-    firsts = np.flatnonzero(blocks[1:] != blocks[:-1]) + 1
+    firsts = rows_of(blocks[1:] != blocks[:-1]) + 1
     minima = np.fmin.reduceat(values, np.concatenate(([0], firsts)))
     minima[0] = np.fmin(minima[0], state.carried.get(key, np.nan))
     keep(state, key, minima[-1])
@@ -68,7 +71,7 @@ def block_minima(state: State, key: str, blocks: Floats, values: Floats) -> tupl
 
 
 def keep(state: State, key: str, value: float) -> None:
-    if np.isnan(value):
+    if math.isnan(value):
         state.carried.pop(key, None)
     else:
         state.carried[key] = float(value)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from minga.analysis.arrays import rows_of
 from minga.analysis.readings import Floats, Ints
 from minga.analysis.state import Weighing
 from minga.design.records import Platform
@@ -59,7 +60,7 @@ def weigh(
 
     loads = []
     changed = np.rint(medians / scale.tolerance_kg) != np.rint(before_kg / scale.tolerance_kg)
-    for row in np.flatnonzero(changed).tolist():
+    for row in rows_of(changed).tolist():
         change = _Change(
             int(times[row]),
             float(before_kg[row]),

@@ -43,7 +43,7 @@ class Readings:
         if values is None:
             return self.times[:0], np.empty(0)
         missing = np.isnan(values)
-        return (self.times[~missing], values[~missing]) if missing.any() else (self.times, values)
+        return (self.times[~missing], values[~missing]) if np.count_nonzero(missing) else (self.times, values)
 
     def same_as(self, other: "Readings") -> bool:
         return (

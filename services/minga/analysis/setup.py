@@ -13,12 +13,16 @@ class Setup:
     def __init__(self, design: Design, altitude_m: float = 0) -> None:
         self.design = design
         self.rules = design.rules
+        #: The limits of each rule that is turned on, by its id.
+        self.enabled_rules = design.rules.enabled()
         self.process = design.process or Process()
         self.parts = part_lives(design)
         self.max_gap_ms = round(design.max_gap_s * 1000)
         self.derating = motor.altitude_factor(altitude_m)
 
         self.shafts = [MOTOR, *design.shafts]
+        #: For each shaft, all the shafts, nearest first.
+        self.nearest = {shaft: _by_distance(self.shafts, shaft) for shaft in self.shafts}
         self.running_rpm = {shaft: design.running_rpm(shaft) or math.nan for shaft in self.shafts}
         full_speed = self.running_rpm[design.working_shaft]
         #: The speeds at which the machine may work, as shares of its full speed, slowest first.
@@ -28,6 +32,7 @@ class Setup:
 
         self.rated_current_a = design.motor.rated_current_a or math.nan
         self.working_input_w = float(motor.input_power_at(design.motor, design.motor.working_load))
+        self.no_load_input_w = float(motor.input_power_at(design.motor, 0))
         self.working_current_a = design.motor.working_current_a or float(
             motor.current_at(design.motor, design.motor.working_load)
         )
@@ -47,3 +52,7 @@ class Setup:
         belts = self.design.belts.values()
         driver = self.design.shafts[shaft].coupled_to or next(b.driver for b in belts if b.driven == shaft)
         return [driver, *self.upstream(driver)]
+
+
+def _by_distance(shafts: list[str], shaft: str) -> list[str]:
+    return sorted(shafts, key=lambda other: abs(shafts.index(other) - shafts.index(shaft)))

@@ -1,9 +1,11 @@
 """Run time, cycles and energy: their totals, row by row, and the runs that they fall into."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from minga.analysis.arrays import rows_of
 from minga.analysis.counters import count
 from minga.analysis.drive import Drive
 from minga.analysis.readings import Floats, Ints, Readings
@@ -26,7 +28,7 @@ class Totals:
 
 def add_totals(setup: Setup, state: State, readings: Readings, timeline: Timeline, drive: Drive) -> Totals:
     running_ms = timeline.durations * drive.running
-    run_ms = state.run_ms + np.cumsum(running_ms) - running_ms
+    run_ms = state.run_ms + running_ms.cumsum() - running_ms
     state.run_ms = int(run_ms[-1])
     metered_wh = _counted(setup, state, readings, timeline, "energy_wh")
     return Totals(
@@ -72,7 +74,7 @@ def find_runs(state: State, timeline: Timeline, drive: Drive, totals: Totals) ->
     """Extend the open run, begin new ones, and return those that have ended."""
     times = timeline.times
     phase = drive.running + drive.known.astype(np.int8)  # 0 unknown, 1 stopped, 2 running
-    firsts = [0, *(np.flatnonzero(phase[1:] != phase[:-1]) + 1).tolist()]
+    firsts = [0, *(rows_of(phase[1:] != phase[:-1]) + 1).tolist()]
     ended = []
     for first, end in zip(firsts, [*firsts[1:], len(times) - 1], strict=True):
         run = state.run
@@ -95,4 +97,4 @@ def find_runs(state: State, timeline: Timeline, drive: Drive, totals: Totals) ->
 
 
 def _known(value: float) -> float | None:
-    return None if np.isnan(value) else float(value)
+    return None if math.isnan(value) else float(value)

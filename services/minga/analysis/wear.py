@@ -48,7 +48,8 @@ def add_wear(
     setup: Setup, state: State, timeline: Timeline, drive: Drive, totals: Totals, flows: Flows
 ) -> Wear[Floats]:
     minutes = timeline.durations / 60_000
-    motor_load = np.where(drive.settled & (drive.load > 1), np.minimum(drive.load, MAX_LOAD), 1.0)
+    overloaded = drive.settled & (drive.load > 1)
+    motor_load = np.where(overloaded, np.minimum(drive.load, MAX_LOAD), 1.0)
     revolutions: dict[str, Floats] = {}
     damage = {}
     for part in setup.parts:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from minga.analysis.arrays import any_of, rows_of
 from minga.analysis.readings import Floats, Ints, Mask
 from minga.analysis.state import OpenWindow
 from minga.analysis.timeline import Timeline
@@ -35,9 +36,9 @@ def close_windows(
     """Add the steady rows to their windows. A row belongs to the window in which it starts."""
     names = [_STEADY, *features]
     index = timeline.times // WIDTH_MS
-    firsts = np.flatnonzero(np.concatenate(([True], index[1:] != index[:-1])))
+    firsts = rows_of(np.concatenate(([True], index[1:] != index[:-1])))
     columns, steady_ms = (
-        [np.ones(len(steady)), *features.values()],
+        [timeline.zeros + 1, *features.values()],
         (timeline.durations * steady).astype(float),
     )
     sums, spans = np.empty((len(names), len(firsts))), np.empty((len(names), len(firsts)), np.int64)
@@ -52,8 +53,10 @@ def close_windows(
     window.index = int(index[-1])
     last = zip(names, sums[:, -1].tolist(), spans[:, -1].tolist(), strict=True)
     window.sums = {name: (total, span) for name, total, span in last if span}
+    if len(firsts) == 1:
+        return Windows(timeline.times[:0], spans[0, :0], {})
 
-    closed = np.flatnonzero(spans[0, :-1] >= MIN_STEADY_MS)
+    closed = rows_of(spans[0, :-1] >= MIN_STEADY_MS)
     sums, spans = sums[:, closed], spans[:, closed]
     # Rounding hides the last bits, which depend on where the batches were cut.
     means = np.where(spans >= MIN_STEADY_MS, np.round(sums / np.maximum(spans, 1), 6), np.nan)
@@ -63,7 +66,7 @@ def close_windows(
 def _weighted(values: Floats, weights: Floats, firsts: Ints) -> tuple[Floats, Floats]:
     """For each row of values and each window, the weighted sum of those that are known, and their weight."""
     unknown = np.isnan(values)
-    if unknown.any():
+    if any_of(unknown):
         values[unknown], weights = 0, np.where(unknown, 0, weights)
     values *= weights
     return np.add.reduceat(values, firsts, axis=1), np.add.reduceat(weights, firsts, axis=-1)

@@ -30,6 +30,10 @@ class BaseLimits(Table):
     def enables(self, rule_id: str) -> bool:
         return self.of(rule_id).enabled
 
+    def enabled(self) -> dict[str, RuleLimits]:
+        """Return the tables of the rules that are turned on, by id."""
+        return {name.replace("_", "-"): table for name, table in self if table.enabled}
+
     if TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any: ...

@@ -58,7 +58,9 @@ class PartLife:
 
         `load_ratio` is torque over the design working torque; `motor_load` is a fraction of the rating.
         """
-        ratio, load = np.broadcast_arrays(np.asarray(load_ratio, float), np.asarray(motor_load, float))
+        ratio, load = np.asarray(load_ratio, float), np.asarray(motor_load, float)
+        if ratio.shape != load.shape:
+            ratio, load = np.broadcast_arrays(ratio, load)
         if self.design_life_count is None:
             return np.zeros(ratio.shape)
         if isinstance(self.part, Bearing):
@@ -68,7 +70,8 @@ class PartLife:
         if isinstance(self.part, Belt) and self.part.passes is None and self.stage:
             # A belt is tensioned for the design power, so a lighter load does not spare it.
             overloaded = load > 1
-            damage[overloaded] = 1 / np.minimum(self.stage.passes(load[overloaded]), belt.MOST_PASSES)
+            if np.count_nonzero(overloaded):
+                damage[overloaded] = 1 / np.minimum(self.stage.passes(load[overloaded]), belt.MOST_PASSES)
         return damage
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from minga.analysis import baselines, memory
+from minga.analysis.arrays import rows_of
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
 from minga.analysis.readings import base_signal
@@ -72,7 +73,7 @@ def _heat_of(seen: Evidence, limits: HeatLimits, signal: str) -> Check:
     high = timeline.unknown if limits.above_c is None else timeline.zeros + limits.above_c
     if limits.learn_s:
         slots = (timeline.times // LEARN_EVERY_MS).astype(np.float64)
-        rows = np.flatnonzero(timeline.fresh(signal)[0] & working)
+        rows = rows_of(timeline.fresh(signal)[0] & working)
         rows = rows[slots[rows] != memory.previous(seen.state, f"slot of {signal}", slots[rows])]
         count = round(limits.learn_s * 1000 / LEARN_EVERY_MS)
         baselines.learn(

@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from minga.analysis import baselines, memory
+from minga.analysis.arrays import any_of
 from minga.analysis.drive import first_known
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
 from minga.analysis.rules.rule import METER, STOPPAGES, SUPPLY_FAULTS, Phrase, Rule, speed_signals
 from minga.analysis.totals import HOUR_MS
-from minga.design import motor
 from minga.design.limits import RuleLimits
 from minga.design.quantities import Fraction
 from minga.i18n import N_
@@ -36,13 +36,14 @@ class IdleLoadLimits(RuleLimits):
 def _idle_load(seen: Evidence, limits: IdleLoadLimits) -> Iterator[Check]:
     """The least that the motor drew in the last few running hours, at equal voltage."""
     setup, drive, state = seen.setup, seen.drive, seen.state
-    if setup.design.programmes_rpm or (not drive.metered.any() and IDLE_KEY not in state.carried):
+    if setup.design.programmes_rpm or (not any_of(drive.metered) and IDLE_KEY not in state.carried):
         return
     supply_error = np.abs(drive.supply - 1)
-    supply = np.where(supply_error < 0.15, drive.supply, np.nan)
-    core_w = float(motor.input_power_at(setup.design.motor, 0)) * (supply**CORE_LOSS_EXPONENT - 1)
-    by_power = (drive.power - np.nan_to_num(core_w)) / setup.working_input_w
-    draw = first_known(by_power, drive.draw_by_current)
+    draw = drive.draw_by_current
+    if "power_w" in seen.timeline:
+        supply = np.where(supply_error < 0.15, drive.supply, 1.0)
+        core_w = setup.no_load_input_w * (supply**CORE_LOSS_EXPONENT - 1)
+        draw = first_known((drive.power - core_w) / setup.working_input_w, draw)
     slow, poor_supply = drive.speed < 0.9, supply_error >= 0.15
     draw = np.where(drive.steady & drive.on & ~slow & ~poor_supply, draw, np.nan)
     rows, least = memory.block_minima(state, IDLE_KEY, seen.wear.run_ms // SPELL_MS, draw)
@@ -77,11 +78,13 @@ def _coast_down(seen: Evidence, limits: CoastDownLimits) -> Iterator[Check]:
         return
     speed, signal = drive.measured[shaft], seen.setup.design.speed_signal(shaft)
     switched_off = drive.metered & ~drive.on
+    if not (any_of(switched_off) or seen.runs):
+        return
     mid_coast = (speed > COASTING[0]) & (speed < COASTING[1])
     coasting = np.where(switched_off & mid_coast, speed, np.nan)
     fresh, since = timeline.fresh(signal)
     pairs = fresh & (coasting < timeline.earlier(coasting))
-    if not (pairs.any() or seen.runs):
+    if not (any_of(pairs) or seen.runs):
         return
     ends = timeline.row_of(seen.run_ends)
     seconds = memory.total(state, "coasted", since * pairs / 1000)[ends]

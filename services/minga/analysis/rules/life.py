@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 from pydantic import Field
 
 from minga.analysis.evidence import Evidence
@@ -30,11 +31,13 @@ def _part_life(seen: Evidence, limits: PartLifeLimits) -> Iterator[Check]:
 
 def _service_due(seen: Evidence, _: RuleLimits) -> Iterator[Check]:
     for task_id, task in seen.setup.design.tasks.items():
+        if task.daily:
+            continue
         use = task.every, serviced(seen.state, task_id)
         if max(seen.most_wear.fractions(*use).values(), default=0) >= 1:
             check = _used_up(seen, task.part or "machine", seen.wear.fractions(*use), 1)
             # Off-season months pass without a word; the reminder comes when the machine next runs.
-            yield replace(check, subject=task_id, severity="info", bad=check.bad & seen.drive.running)
+            yield structs.replace(check, subject=task_id, severity="info", bad=check.bad & seen.drive.running)
 
 
 def _used_up(seen: Evidence, part_id: str, fractions: dict[Limit, Floats], limit: float) -> Check:

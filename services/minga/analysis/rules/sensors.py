@@ -27,30 +27,32 @@ class SensorFaultLimits(RuleLimits):
 def _sensor_fault(seen: Evidence, limits: SensorFaultLimits) -> Iterator[Check]:
     for signal in seen.timeline.signals:
         if base_signal(signal) in WATCHED:
-            yield _stuck_or_missing(seen, limits, signal)
+            yield from _stuck_or_missing(seen, limits, signal)
     if seen.drive.measured:
-        yield _dead_meter(seen, limits)
+        yield from _dead_meter(seen, limits)
 
 
-def _stuck_or_missing(seen: Evidence, limits: SensorFaultLimits, signal: str) -> Check:
+def _stuck_or_missing(seen: Evidence, limits: SensorFaultLimits, signal: str) -> Iterator[Check]:
     """Only a signal that this machine usually has, and that usually flickers, can be missing or stuck."""
     timeline, state, running = seen.timeline, seen.state, seen.drive.powered
     values, (fresh, _) = timeline[signal], timeline.fresh(signal)
     counted = fresh & running & (values != 0)
-    changed = counted.copy()
-    changed[counted] = values[counted] != memory.previous(state, f"value of {signal}", values[counted])
+    changed, counted_values = counted.copy(), values[counted]
+    changed[counted] = counted_values != memory.previous(state, f"value of {signal}", counted_values)
     key = f"changes of {signal}"
-    changes = np.where(counted & seen.drive.steady, changed, np.nan)
-    lively = baselines.learn(
-        state, key, timeline.times, changes, counted, LEARNING_SAMPLES, trim=False
-    ).centre
+    if not baselines.is_learned(state, key):
+        changes = np.where(counted & seen.drive.steady, changed, np.nan)
+        baselines.learn(state, key, timeline.times, changes, counted, LEARNING_SAMPLES, trim=False)
     samples = memory.total(state, f"samples of {signal}", counted.astype(np.float64))
     unchanged = samples - memory.last_of(
         state, f"last change of {signal}", np.where(changed, samples, np.nan)
     )
+    if seen.is_clear(SENSOR_FAULT.id, suspect=np.isnan(values) | (unchanged > PATIENCE)):
+        return
+    lively = baselines.recall(state, key, timeline.times).centre
     stuck = (lively >= LIVELY) & (unchanged * lively**2 > PATIENCE)
     missing = np.isnan(values) & ~np.isnan(lively)
-    return Check(
+    yield Check(
         part="machine",
         subject=signal,
         times=timeline.times,
@@ -66,12 +68,14 @@ def _stuck_or_missing(seen: Evidence, limits: SensorFaultLimits, signal: str) ->
     )
 
 
-def _dead_meter(seen: Evidence, limits: SensorFaultLimits) -> Check:
+def _dead_meter(seen: Evidence, limits: SensorFaultLimits) -> Iterator[Check]:
     """The speed must be changing, or the speed sensor is as likely to be the one at fault."""
     timeline, drive = seen.timeline, seen.drive
+    if seen.is_clear(SENSOR_FAULT.id, suspect=~drive.on):
+        return
     changing = np.abs(drive.speed - timeline.earlier(drive.speed)) > 0
     turning = drive.speed > 0.5 * seen.setup.programmes[0]
-    return Check(
+    yield Check(
         part=MOTOR,
         times=timeline.times,
         weights=np.concatenate(([0], timeline.durations[:-1])),
@@ -86,7 +90,7 @@ def _dead_meter(seen: Evidence, limits: SensorFaultLimits) -> Check:
     )
 
 
-SENSOR_FAULT = Rule(
+SENSOR_FAULT: Rule[SensorFaultLimits] = Rule(
     id="sensor-fault",
     title=N_("Faulty sensors"),
     check=_sensor_fault,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
+from minga.analysis.arrays import any_of
 from minga.analysis.drive import first_known
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
@@ -21,6 +22,7 @@ MAX_INRUSH_S = 6
 FIRST_TURN_S = 4  # by then even the gentlest start has the shaft moving
 FALLING_PER_S = 0.025
 DRAGGING = 0.5  # share of the slowest working speed
+SLOWED = 0.9  # share of full speed
 UNLEARNED_DRAW = 0.05  # a further allowance while the usual draw is only the design's
 
 
@@ -41,10 +43,12 @@ def _stall(seen: Evidence, limits: StallLimits) -> Iterator[Check]:
     if not ("current_a" in timeline or "power_w" in timeline):
         return
     dragging = DRAGGING * setup.programmes[0]
-    past_inrush = drive.on & (drive.age_ms >= min(setup.design.run_up_s, MAX_INRUSH_S) * 1000)
     shaft_turning, shaft_dragging = drive.speed >= dragging, drive.speed < dragging  # neither if unknown
+    if seen.is_clear(STALL.id, suspect=drive.heavy | shaft_dragging):
+        return
+    past_inrush = drive.on & (drive.age_ms >= min(setup.design.run_up_s, MAX_INRUSH_S) * 1000)
     bad = past_inrush & drive.heavy & ~shaft_turning
-    if (slow := drive.settled & drive.on & shaft_dragging).any():
+    if any_of(slow := drive.settled & drive.on & shaft_dragging):
         speeds = (timeline.sampled(setup.design.speed_signal(shaft)) for shaft in drive.measured)
         slow &= np.maximum.reduce(list(speeds)) >= drive.since_ms + setup.design.run_up_s * 1000
         motor_held = drive.measured.get(MOTOR, timeline.unknown) < dragging
@@ -88,7 +92,8 @@ def _belt_broken(seen: Evidence, limits: BeltBrokenLimits) -> Iterator[Check]:
     setup, drive, timeline = seen.setup, seen.drive, seen.timeline
     turning = DRAGGING * setup.programmes[0]
     for shaft, speed in drive.measured.items():
-        if (belt := belt_into(setup, shaft)) is None:
+        slowed = speed < SLOWED
+        if seen.is_clear(BELT_BROKEN.id, suspect=slowed) or (belt := belt_into(setup, shaft)) is None:
             continue
         drivers = [drive.measured[other] for other in setup.upstream(shaft) if other in drive.measured]
         driver = first_known(*drivers, drive.on.astype(np.float64))
@@ -108,10 +113,10 @@ def _belt_broken(seen: Evidence, limits: BeltBrokenLimits) -> Iterator[Check]:
                 1 - FALLING_PER_S * since / 1000
             )
             driver_slowing = timeline.earlier(driver) * 0.99 > driver
-            bad |= at_speed & falling & (speed < 0.9) & ~driver_slowing
+            bad |= at_speed & falling & slowed & ~driver_slowing
         driven = drive.powered & (driver >= turning)
         bad &= driven
-        if bad.any():
+        if any_of(bad):
             bad &= ~_straining(seen)
         yield Check(
             part=belt,
@@ -164,7 +169,7 @@ STALL: Rule[StallLimits] = Rule(
     },
 )
 
-BELT_BROKEN = Rule(
+BELT_BROKEN: Rule[BeltBrokenLimits] = Rule(
     id="belt-broken",
     title=N_("Broken belt"),
     check=_belt_broken,

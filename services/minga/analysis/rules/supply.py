@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from minga.analysis import memory
+from minga.analysis.arrays import any_of, rows_of
 from minga.analysis.drive import PHASES
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
@@ -108,15 +109,19 @@ def _phase_unbalance(seen: Evidence, limits: PhaseUnbalanceLimits) -> Iterator[C
 def _current_surge(seen: Evidence, _: RuleLimits) -> Iterator[Check]:
     """Starting current again and again without a stop: reversals, or a contact that chatters."""
     timeline, drive = seen.timeline, seen.drive
+    first_ms, last_ms = seen.wear.run_ms[0], seen.wear.run_ms[-1]
+    within_one_spell = first_ms // CALM_MS == last_ms // CALM_MS
+    if within_one_spell and not any_of(drive.heavy):
+        return
     # A surge counts once the motor has recovered from it: one that ends in a stop was a jam.
     past_start = drive.age_ms > (seen.setup.design.run_up_s + MAX_START_S) * 1000
     was_surging = timeline.earlier((drive.heavy & past_start).astype(np.float64)) == 1
     surges = was_surging & drive.on & ~drive.heavy
     spells = seen.wear.run_ms // CALM_MS
     spell_ends = spells > timeline.earlier(spells)
-    if not (surges.any() or spell_ends.any()):
+    rows = rows_of(surges | spell_ends)
+    if not len(rows):
         return
-    rows = np.flatnonzero(surges | spell_ends)
     so_far = memory.total(seen.state, "surges", surges[rows].astype(np.float64))
     in_spell = np.full(len(rows), np.nan)
     ended = spell_ends[rows]
