@@ -5,6 +5,7 @@ import pytest
 import typer.testing
 from hypothesis import HealthCheck, settings
 
+from minga.derivation import stretch
 from minga.store.database import Database
 from tests.influxdb import running_influxdb
 from tests.postgres import running_postgres
@@ -33,7 +34,9 @@ def pytest_collection_finish():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--postgresql", action="store_true", help="Run the tests that have a site, on PostgreSQL.")
+    parser.addoption(
+        "--postgresql", action="store_true", help="Run the tests that have a site, on PostgreSQL."
+    )
     parser.addoption("--long", action="store_true", help="Also run the tests that are marked long.")
 
 
@@ -98,3 +101,16 @@ def site(request, tmp_path, empty_database):
 @pytest.fixture
 def grader(site):
     return site.add("maize-grader")
+
+
+@pytest.fixture
+def analysed(monkeypatch):
+    """How many readings each call of analysis was given. Work is counted, and not timed."""
+    counts, advance = [], stretch.advance
+
+    def counting(setup, state, readings):
+        counts.append(len(readings))
+        return advance(setup, state, readings)
+
+    monkeypatch.setattr(stretch, "advance", counting)
+    return counts

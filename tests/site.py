@@ -14,10 +14,10 @@ from typer.testing import CliRunner
 from minga.accounts.tokens import add_token
 from minga.analysis.readings import Readings, merge
 from minga.cli.commands import app
-from minga.derivation.recording import record
+from minga.derivation.changes import record
 from minga.design.loader import ModelSource
 from minga.fleet.cooperatives import add_cooperative
-from minga.fleet.machines import add_machine, get_machine
+from minga.fleet.machines import add_machine, get_machine, list_machines
 from minga.fleet.status import status_of
 from minga.ingest.messages import Message
 from minga.ingest.pipeline import Pipeline
@@ -111,7 +111,7 @@ class Site:
 
     def api(self, role="admin", coop=None, feed=None):
         """An HTTP client with a token, or with none if `role` is None."""
-        self._start()
+        self.start()
         headers = {"Authorization": f"Bearer {self.token(role, coop)}"} if role else {}
         service = Service(self.database, self.pipeline, self.clock, feed=feed)
         return TestClient(app_for(service), headers=headers)
@@ -131,15 +131,22 @@ class Site:
 
     def deliver(self, topic, payload, retained=False):
         """Put a message through the pipeline, and return it with its outcome."""
-        self._start()
+        self.start()
         body = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
         done = threading.Event()
         message = Message(topic, body, self.now_ms, lambda _: done.set(), retained)
         self.pipeline.submit(message)
         assert done.wait(60)
+        self.catch_up()
         return message
 
-    def _start(self):
+    def catch_up(self):
+        """As every reader does, for tests that look into the database themselves."""
+        with self.database.read() as connection:
+            machines = list_machines(connection)
+        self.pipeline.analysis.analyser.catch_up(machines)
+
+    def start(self):
         if not self.pipeline.alive:
             self.pipeline.start()
 
@@ -168,12 +175,13 @@ class Rig:
 
     def record(self, readings):
         with self.site.database.write() as connection:
-            record(connection, self.installed, merge([readings]))
+            record(connection, get_machine(connection, self.path), merge([readings]))
 
     def publish(self, payload, retained=False):
         return self.site.deliver(self.topics.telemetry, payload, retained)
 
     def status(self):
+        self.site.pipeline.analysis.analyser.before_reading(self.installed.coop, self.installed.slug)
         with self.site.database.read() as connection:
             return status_of(connection, get_machine(connection, self.path), self.site.now_ms)
 

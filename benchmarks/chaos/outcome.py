@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from itertools import zip_longest
 
 import numpy as np
-from sqlalchemy import Connection, Table
+from sqlalchemy import Connection, Table, select
 
 from benchmarks.chaos.agents import Kill
 from minga.alerts.records import SILENT, Alert, list_alerts
@@ -14,7 +14,8 @@ from minga.fleet.machines import Machine
 from minga.fleet.status import MachineStatus, status_of
 from minga.production.sensing import DetectedBatch, detected_batches
 from minga.store import chunks, slices
-from minga.store.schema.readings import doses, runs
+from minga.store.generations import is_current
+from minga.store.schema.derived import doses, runs
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ def stored_readings(connection: Connection, machine: Machine) -> tuple[Readings,
 
 def derived_from(connection: Connection, machine: Machine, now_ms: int) -> Derived:
     def rows(table: Table) -> list[object]:
-        query = table.select().where(table.c.machine_id == machine.id).order_by(*table.primary_key)
+        columns = [column for column in table.c if column.name != "generation"]
+        query = select(*columns).where(table.c.machine_id == machine.id, is_current(table))
+        query = query.order_by(*table.primary_key)
         return list(connection.execute(query))
 
     status = status_of(connection, machine, now_ms)

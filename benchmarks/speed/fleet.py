@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from minga.analysis.readings import Readings, merge
-from minga.derivation.recording import record
+from minga.derivation.changes import record
 from minga.design.loader import ModelSource, load
 from minga.fleet.cooperatives import add_cooperative
 from minga.fleet.machines import add_machine

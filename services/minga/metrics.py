@@ -12,6 +12,7 @@ from minga.ingest.cluster.leases import census
 from minga.integrations.influx.status import backlog
 from minga.notifications.outbox import waiting_counts
 from minga.service import Service
+from minga.store import analysis_failures, cursors
 from minga.store.database import cause_of
 
 
@@ -32,6 +33,8 @@ class ServiceHealth:
     feed_trouble: str | None  # why InfluxDB is not being fed
 
     # Of the whole installation
+    analysis_behind: int | None = None  # machines
+    recalculating: int | None = None  # machines
     outbox_backlog: int | None = None
     feed_backlog_s: float | None = None
     feed_set_aside: int | None = None
@@ -56,8 +59,15 @@ def health_of(service: Service) -> ServiceHealth:
         len(service.leases.cooperatives()) if service.leases else None,
         (service.feed.trouble or service.feed.stall) if service.feed else None,
     )
+    health.troubles += filter(None, (pipeline.analysis.trouble, service.feed.stall if service.feed else None))
     try:
         with service.database.read() as connection:
+            if causes := list(analysis_failures.causes(connection).values()):
+                health.troubles.append(
+                    f"analysis fails on {len(causes)} of the machines, whose readings are kept: {causes[0]}"
+                )
+            health.analysis_behind = len(cursors.behind(connection))
+            health.recalculating = sum(cursor.recalculating for cursor in cursors.unfinished(connection))
             health.outbox_backlog = sum(waiting_counts(connection).values())
             health.feed_backlog_s, health.feed_set_aside = backlog(connection)
             if service.database.on_postgresql:
@@ -80,6 +90,8 @@ class _Figures(Collector):
             ("ingest_queued_messages", "Messages received and not yet committed", health.queued),
             ("owned_cooperatives", "Cooperatives leased to this worker", health.owned),
             ("feed_waiting", "1 while InfluxDB is not being fed", health.feed_trouble is not None),
+            ("analysis_behind_machines", "Machines with readings to analyse", health.analysis_behind),
+            ("recalculating_machines", "Machines whose history is being derived again", health.recalculating),
             ("outbox_backlog", "Alerts waiting to be sent, for all recipients", health.outbox_backlog),
             ("feed_backlog_seconds", "The longest span of unfed readings", health.feed_backlog_s),
             ("feed_set_aside", "Points that InfluxDB refused for good", health.feed_set_aside),

@@ -5,6 +5,7 @@ import gc
 import logging
 import signal
 import socket
+import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -39,6 +40,9 @@ from minga_core.broker import Broker
 log = logging.getLogger(__name__)
 
 SHUTDOWN_S = 5
+WATCH_S = 1.0
+#: A thread that has just read a socket or a row waits this long for a busy one. Python's default is 5 ms.
+SWITCH_S = 0.0005
 
 Part = Literal["web", "ingest"]
 _AnyBroker = EmbeddedBroker | Subscriber | LeasedSessions
@@ -149,6 +153,15 @@ def serve(
     def broker_trouble() -> str | None:
         return (broker.trouble if broker else None) or (keeper.trouble if keeper else None)
 
+    stopped: list[str] = []
+
+    async def end_with_any_thread() -> None:
+        """A process that lived on without one would never be restarted by systemd or Docker."""
+        while not stopped:
+            await asyncio.sleep(WATCH_S)
+            stopped.extend(name for name, alive in service.threads_alive().items() if not alive)
+        server.should_exit = True
+
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         await asyncio.to_thread(_load_designs, database)
@@ -161,7 +174,9 @@ def serve(
         gc.freeze()  # or each full collection would walk all the code, and hold up the pipeline meanwhile
         companion = while_up()
         companion.__enter__()
+        watching = asyncio.create_task(end_with_any_thread())
         yield
+        watching.cancel()
         await asyncio.to_thread(companion.__exit__, None, None, None)
         await asyncio.to_thread(pipeline.stop)
         if broker:
@@ -176,7 +191,13 @@ def serve(
     # uvicorn raises the signal again once it has shut down, which would skip the caller's own cleaning up.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: None)
-    uvicorn.Server(config).run([ports.http])
+    sys.setswitchinterval(SWITCH_S)
+    server = uvicorn.Server(config)
+    server.run([ports.http])
+    if stopped:
+        raise SystemExit(
+            f"minga: the {stopped[0]} thread has stopped, so the service has ended. Start it again."
+        )
 
 
 def create_worker_app(service: Service) -> FastAPI:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from minga.clock import Clock
+from minga.derivation.analyser import Analyser
 from minga.fleet.history import Archive
 from minga.ingest.cluster.leases import Leases
 from minga.ingest.pipeline import Pipeline
@@ -29,11 +30,17 @@ class Service:
     archive: Archive | None = None  # where pruned readings are
     feed: InfluxFeed | None = None
 
+    @property
+    def analyser(self) -> Analyser:
+        return self.pipeline.analysis.analyser
+
     def threads_alive(self) -> dict[str, bool]:
-        return {"ingest": self.pipeline.alive} | {name: each.alive for name, each in self.threads.items()}
+        return {"ingest": self.pipeline.alive, "analysis": self.pipeline.analysis.alive} | {
+            name: each.alive for name, each in self.threads.items()
+        }
 
     def troubles(self) -> list[str]:
-        """Why this process is not doing its work. Asking writes nothing, so it works with a full disk."""
+        """Why this process is not taking readings. Asking writes nothing, so it works with a full disk."""
         stopped = [f"the {name} thread has stopped" for name, up in self.threads_alive().items() if not up]
         others = self.pipeline.trouble, self.leases.trouble if self.leases else None, self.broker_trouble()
-        return stopped + [trouble for trouble in (*others, self.feed and self.feed.stall) if trouble]
+        return stopped + [trouble for trouble in others if trouble]

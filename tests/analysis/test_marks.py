@@ -1,7 +1,7 @@
 import pytest
 
 from minga.analysis.marks import Mark
-from minga.derivation.recording import add_mark, remove_mark
+from minga.derivation.changes import add_mark, remove_mark
 from minga.store.marks import retired_by
 from tests.site import START_MS, columns
 

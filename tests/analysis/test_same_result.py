@@ -10,12 +10,11 @@ from hypothesis import strategies as st
 from sqlalchemy import select
 
 from minga.analysis.readings import Readings, merge
-from minga.derivation import recording
 from minga.design.loader import ModelSource, load
 from minga.fleet.history import history_of, runs_of
 from minga.production.sensing import detected_batches
 from minga.simulator import Onset, Simulator
-from minga.store import slices
+from minga.store import chunks, slices
 from minga.store.schema.alerts import alerts
 from tests.site import START_MS, as_json, columns
 
@@ -58,8 +57,8 @@ def test_splitting_repeating_and_reordering_messages_leaves_the_status_the_same(
     whole.record(readings)
     expected = everything(whole)
     assert expected[0]["alerts"]
-    monkeypatch.setattr(recording, "CHUNK_READINGS", 500)
-    monkeypatch.setattr(recording, "MAX_TAIL_CHUNKS", 3)
+    monkeypatch.setattr(chunks, "CHUNK_READINGS", 500)
+    monkeypatch.setattr(chunks, "MAX_TAIL_CHUNKS", 3)
 
     @settings(max_examples=8)
     @given(st.lists(st.integers(1, len(readings) - 1), min_size=1, max_size=8, unique=True), st.data())

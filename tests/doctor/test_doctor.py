@@ -138,7 +138,7 @@ def test_totals_that_are_outdated_or_unreadable(site):
     assert only(site, "derived", "warning").endswith("minga rebuild tinta/m1")
     site.command("rebuild", "tinta/m1")
     assert faults(site).keys() == IDLE.keys()
-    change(site.database.path, "UPDATE progress SET state = x'00'")
+    change(site.database.path, "UPDATE states SET state = x'00'")
     assert "cannot be read" in only(site, "derived")
 
 

@@ -11,7 +11,7 @@ from minga.accounts.tokens import Caller
 from minga.alerts.lifecycle import mark_false_alarm
 from minga.analysis.marks import Mark
 from minga.clock import DAY_MS, now_ms
-from minga.derivation.recording import add_mark, rederive
+from minga.derivation.changes import add_mark, follow_settings
 from minga.design.loader import ModelSource
 from minga.fleet.machines import save_machine
 from minga.integrations.influx.client import Client, InfluxUnavailableError
@@ -118,7 +118,8 @@ def test_a_back_dated_repair_and_a_changed_design_correct_the_past(site, bucket)
     changed = replace(pump.installed, source=ModelSource("custom.toml", PUMP.replace("seal", "gasket")))
     with site.database.write() as connection:
         save_machine(connection, changed)
-        rederive(connection, changed)
+        follow_settings(connection, changed)
+    site.catch_up()
     site.now_ms += DAY_MS
     bucket.fill(site)
     assert [row["part"] for row in bucket.valid("life")] == ["gasket"] * 4

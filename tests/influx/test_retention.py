@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 
 from minga.analysis.marks import Mark
 from minga.clock import DAY_MS, now_ms
-from minga.derivation.recording import add_mark, rederive, remove_mark
+from minga.derivation.changes import add_mark, follow_settings, remove_mark
 from minga.design.loader import ModelSource
 from minga.errors import ConflictError
 from minga.fleet.machines import save_machine
@@ -41,7 +41,8 @@ def redesign(rig, text):
     rig.installed = replace(rig.installed, source=ModelSource("custom.toml", text))
     with rig.site.database.write() as connection:
         save_machine(connection, rig.installed)
-        rederive(connection, rig.installed)
+        follow_settings(connection, rig.installed)
+    rig.site.catch_up()
 
 
 def test_only_what_is_sealed_fed_and_old_is_pruned(site, grader, bucket):

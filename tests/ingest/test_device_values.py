@@ -241,6 +241,6 @@ def test_a_machine_takes_no_more_than_256_signals_but_always_the_known_ones(site
         device.send("data", json.dumps({f"x{batch}y{n}": n for n in range(100)}), after_s=1)
     device.machine.publish({"one_more": 1, "rpm": 994, "x0y0": 5})
     with site.database.read() as connection:
-        held = derived.load_progress(connection, device.machine.installed.id).state.held
+        held = derived.load_state(connection, device.machine.installed.id).held
     assert (len(held), held["rpm"][1], held["x0y0"][1]) == (257, 994, 5)
     assert "256 signals" in device.reasons[0] and "one_more" in device.reasons[0]

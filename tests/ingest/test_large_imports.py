@@ -6,7 +6,6 @@ from types import SimpleNamespace
 
 import pytest
 
-from minga.derivation import recording
 from minga.errors import InputError
 from minga.ingest.files import sorting, storing, tables
 from minga_core.exports import write_export
@@ -21,18 +20,6 @@ LINES = [f"{START_S - ROWS + n},{994 if n % 5000 < 4000 else 0},{n // 50}\n" for
 @pytest.fixture(autouse=True)
 def small_pages(monkeypatch):
     monkeypatch.setattr(sorting, "_PAGE_ROWS", 1800)
-
-
-@pytest.fixture
-def analysed(monkeypatch):
-    counts, advance = [], recording.advance
-
-    def counting(setup, state, readings):
-        counts.append(len(readings))
-        return advance(setup, state, readings)
-
-    monkeypatch.setattr(recording, "advance", counting)
-    return counts
 
 
 @pytest.fixture
@@ -76,9 +63,10 @@ def test_a_file_older_than_what_is_stored_has_that_analysed_again_only_a_few_tim
     assert grader.comparable() == recorded_directly(site)
 
 
-def test_the_write_lock_is_left_free_for_half_as_long_as_it_was_held(grader, load, analysed, monkeypatch):
-    pauses = []
-    clock = SimpleNamespace(monotonic=lambda: sum(analysed) / 18_000 + sum(pauses), sleep=pauses.append)
+def test_the_write_lock_is_left_free_for_half_as_long_as_it_was_held(grader, load, monkeypatch):
+    pauses, filed, file = [], [], storing.file_readings
+    monkeypatch.setattr(storing, "file_readings", lambda *given: filed.append(len(given[2])) or file(*given))
+    clock = SimpleNamespace(monotonic=lambda: sum(filed) / 18_000 + sum(pauses), sleep=pauses.append)
     monkeypatch.setattr(storing, "time", clock)
     load(grader, LINES[:5400])
     assert pauses == pytest.approx([0, 0.05, 0.05])

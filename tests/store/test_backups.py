@@ -153,7 +153,7 @@ def test_after_a_restore_nobody_is_silent_and_what_waited_is_one_message(site, u
     for _ in range(3):
         post.tick(minutes=60)
     with site.database.write() as connection:
-        check_silence(connection, site.now_ms)
+        check_silence(connection, [site.coop.slug], site.now_ms)
     assert len(inbox) == 1
     assert [[rule for rule, _, _ in grader.alerts()] for grader in graders] == [["stall"]] * 3
 

@@ -12,7 +12,7 @@ from minga.analysis.findings import key_of
 from minga.analysis.marks import Mark
 from minga.analysis.rules import RULES_BY_ID
 from minga.clock import DAY_MS
-from minga.derivation.recording import add_mark
+from minga.derivation.changes import add_mark
 from minga.errors import ConflictError, InputError
 from minga.fleet.machines import Machine
 from minga.i18n import N_
@@ -72,7 +72,7 @@ def resolve(connection: Connection, caller: Caller, alert_id: int, note: str, no
     event = _event("resolved", caller, note, now_ms)
     change_alert(connection, alert, event, closed_by=event.actor, snoozed_until_ms=None)
     # A device's clock may run ahead of ours, and the mark must follow every reading that the person saw.
-    last_ms = derived.load_progress(connection, machine.id).state.last_ms
+    last_ms = derived.load_state(connection, machine.id).last_ms
     at_ms = max(now_ms, alert.opened_ms, last_ms or 0)
     if alert.rule == SILENT:
         change_alert(connection, alert, None, resolved_ms=at_ms)

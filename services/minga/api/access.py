@@ -23,15 +23,7 @@ def _service(request: Request) -> Service:
 TheService = Annotated[Service, Depends(_service)]
 
 
-def _reading(service: TheService) -> Iterator[Connection]:
-    with service.database.read() as connection:
-        yield connection
-
-
-Reading = Annotated[Connection, Depends(_reading)]
-
-
-def caller_of(connection: Reading, bearer: Bearer) -> Caller:
+def caller_of(connection: Connection, bearer: Bearer) -> Caller:
     caller = authenticate_token(connection, bearer.credentials) if bearer else None
     if caller is None:
         raise HTTPException(
@@ -42,7 +34,23 @@ def caller_of(connection: Reading, bearer: Bearer) -> Caller:
     return caller
 
 
-TheCaller = Annotated[Caller, Depends(caller_of)]
+def _caller(request: Request, service: TheService, bearer: Bearer) -> Caller:
+    """Whatever the route then reads or books takes in all the readings that have been acknowledged."""
+    with service.database.read() as connection:
+        caller = caller_of(connection, bearer)
+    service.analyser.before_reading(caller.coop, request.path_params.get("machine"))
+    return caller
+
+
+TheCaller = Annotated[Caller, Depends(_caller)]
+
+
+def _reading(service: TheService, _caller: TheCaller) -> Iterator[Connection]:
+    with service.database.read() as connection:
+        yield connection
+
+
+Reading = Annotated[Connection, Depends(_reading)]
 
 
 def _machine(coop: str, machine: str, connection: Reading, caller: TheCaller) -> Machine:

@@ -11,9 +11,9 @@ from minga.metrics import exposition, health_of
 router = APIRouter(tags=["service"])
 
 
-@router.get("/healthz", responses={503: {"description": "Telemetry is not being accepted."}})
+@router.get("/healthz", responses={503: {"description": "Telemetry is not being accepted, or not analysed."}})
 def healthz(service: TheService) -> JSONResponse:
-    """200 while telemetry is being accepted; otherwise 503, with the reasons. Needs no token."""
+    """200 while telemetry is being accepted and analysed; otherwise 503, with the reasons. Needs no token."""
     health = health_of(service)
     return JSONResponse({"ok": health.ok} | asdict(health), 200 if health.ok else 503)
 

@@ -272,8 +272,11 @@ def revoke_calendar(feed_id: int, writing: Writing) -> None:
 @router.get(
     "/calendar/{secret}.ics", response_class=Response, responses={200: {"content": {"text/calendar": {}}}}
 )
-def calendar(secret: str, service: TheService, connection: Reading) -> Response:
+def calendar(secret: str, service: TheService) -> Response:
     """Due dates as iCalendar. A calendar app cannot send a token, so the address is the secret."""
-    coop, language = feeds.open_feed(connection, secret)
-    content = calendar_of(connection, coop, service.database.installation_id(), service.clock(), language)
+    with service.database.read() as connection:
+        coop, language = feeds.open_feed(connection, secret)
+    service.analyser.before_reading(coop)
+    with service.database.read() as connection:
+        content = calendar_of(connection, coop, service.database.installation_id(), service.clock(), language)
     return Response(content, headers={"Cache-Control": "no-store"}, media_type="text/calendar")

@@ -22,7 +22,7 @@ from minga.cli.terminal import (
     table,
 )
 from minga.clock import moment, now_ms
-from minga.derivation.recording import rederive
+from minga.derivation.changes import follow_settings
 from minga.design.loader import find_source
 from minga.errors import InputError
 from minga.fleet import cooperatives, devices, machines
@@ -133,7 +133,7 @@ def set_coop(
         cooperatives.save_cooperative(connection, changed)
         if changed.altitude_m != found.altitude_m:
             for machine in machines.list_machines(connection, changed):
-                rederive(connection, machine)
+                follow_settings(connection, machine)
     report(as_json, _coop_entry(changed), lambda: say(f"Changed {coop}."))
 
 
@@ -188,7 +188,7 @@ def set_machine(
         )
         machines.save_machine(connection, changed)
         if model:
-            rederive(connection, changed)
+            follow_settings(connection, changed)
         entry = _machine_entry(connection, changed)
     report(as_json, entry, lambda: say(f"Changed {path}."))
 

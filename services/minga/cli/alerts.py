@@ -13,7 +13,7 @@ from minga.alerts import lifecycle
 from minga.alerts.records import AlertState
 from minga.alerts.views import AlertDetail, AlertEntry, alert_detail, alert_entries
 from minga.analysis.state import Severity
-from minga.cli.arguments import By, Id, Scope, caller_in, machines_in, writing
+from minga.cli.arguments import By, Id, Scope, caller_in, machines_in, reading, writing
 from minga.cli.terminal import (
     CoopId,
     Data,
@@ -21,7 +21,6 @@ from minga.cli.terminal import (
     Json,
     group,
     local,
-    open_database,
     report,
     say,
     table,
@@ -47,7 +46,7 @@ def list_alerts(
     as_json: Json = False,
 ) -> None:
     """List alerts, newest first."""
-    with open_database(data).read() as connection:
+    with reading(data, scope) as connection:
         coop, machines = machines_in(connection, scope)
         found = alert_entries(
             connection, machines, state, limit, language or coop.language, severity, assignee
@@ -64,7 +63,7 @@ def show(
     coop: CoopId, alert_id: Id, language: InLanguage = None, data: Data = None, as_json: Json = False
 ) -> None:
     """Show an alert and its history."""
-    with open_database(data).read() as connection:
+    with reading(data, coop) as connection:
         within = get_cooperative(connection, coop)
         alert = alert_detail(connection, within, alert_id, language or within.language)
     report(as_json, alert, lambda: _show(alert, within))

@@ -1,21 +1,26 @@
 """The arguments that the commands for production, maintenance and alerts share, and what they stand for."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from sqlalchemy import Connection
+from sqlalchemy import Connection, exc
 
 from minga.accounts.tokens import Caller
+from minga.cli.importing import progress_bar
 from minga.cli.terminal import login_name, open_database
+from minga.derivation.analyser import Analyser
 from minga.errors import InputError
 from minga.fleet.cooperatives import Cooperative, get_cooperative
 from minga.fleet.machines import Machine, get_machine, list_machines
 from minga.i18n import N_
 from minga.production.periods import check_year
+from minga.store import cursors
+from minga.store.database import Database
 from minga.text import clean_name
 from minga_core.tables.numbers import parse_quantity
 from minga_core.times import parse_typed
@@ -27,9 +32,56 @@ Key = Annotated[str, typer.Option(help="Any text. Run again with it, the command
 Limit = Annotated[int | None, typer.Option(min=1, max=10**9, metavar="N", help="Default: all.")]
 
 
-def writing(data: Path | None, scope: str) -> AbstractContextManager[Connection]:
-    """Begin a transaction that changes only the cooperative that COOP or COOP/MACHINE names."""
-    return open_database(data).write([scope.partition("/")[0]])
+@contextmanager
+def reading(data: Path | None, scope: str) -> Iterator[Connection]:
+    """Open a view in which COOP's or COOP/MACHINE's acknowledged readings have all been analysed."""
+    database = open_database(data)
+    machines = _caught_up(database, scope)
+    with database.read() as connection:
+        found = cursors.of_each(connection, [machine.id for machine in machines])
+    if unfinished := [machine for machine in machines if found[machine.id].recalculating]:
+        with database.alone() as alone:
+            pass
+        if alone:  # no service is running, so nobody else will
+            with suppress(exc.OperationalError):
+                finish_analysis(database, unfinished)
+    with database.read() as connection:
+        yield connection
+
+
+@contextmanager
+def writing(data: Path | None, scope: str) -> Iterator[Connection]:
+    """Begin a transaction that changes only the cooperative that COOP or COOP/MACHINE names.
+
+    If it asks for history to be derived again, that is done before the block is left.
+    """
+    database = open_database(data)
+    machines = _caught_up(database, scope)
+    with database.write([scope.partition("/")[0]]) as connection:
+        before = cursors.of_each(connection, [machine.id for machine in machines])
+        yield connection
+        after = cursors.of_each(connection, before)
+    finish_analysis(
+        database, [each for each in machines if after[each.id].stale_count > before[each.id].stale_count]
+    )
+
+
+def finish_analysis(database: Database, machines: Sequence[Machine]) -> None:
+    if machines:
+        with progress_bar("Recalculating") as on_progress:
+            Analyser(database).finish(machines, on_progress)
+
+
+def _caught_up(database: Database, scope: str) -> list[Machine]:
+    """The machines that it names. If it names none, the command itself says why."""
+    with database.read() as connection:
+        try:
+            _, machines = machines_in(connection, scope)
+        except InputError:
+            return []
+    with suppress(exc.OperationalError):  # a full disk is read as it is
+        Analyser(database).catch_up(machines)
+    return machines
 
 
 def caller_in(coop: Cooperative, by: str = "") -> Caller:

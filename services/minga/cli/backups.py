@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from minga.cli.arguments import finish_analysis
 from minga.cli.terminal import (
     AnyMachine,
     Data,
@@ -24,10 +23,10 @@ from minga.cli.terminal import (
     user_language,
 )
 from minga.clock import DAY_MS, now_ms
-from minga.derivation.recording import rederive
-from minga.fleet.machines import get_machine
-from minga.i18n import Translator
-from minga.store import backups, compaction, restoring
+from minga.derivation.changes import ask_for_rebuild
+from minga.errors import InputError
+from minga.i18n import N_, Translator
+from minga.store import analysis_failures, backups, compaction, derived, restoring
 from minga.store.database import Database
 
 commands = typer.Typer()
@@ -118,21 +117,25 @@ def compact(
 def rebuild(path: AnyMachine = None, data: Data = None, as_json: Json = False) -> None:
     """Derive runs, wear, doses and alerts again from the readings, for one machine or all.
 
-    A running service waits while each machine is rebuilt, and then catches up.
+    A running service carries on, and shows the old result until the new one is whole. If the command is
+    stopped, the service finishes the work, or running it again does.
     """
-    database, console, done = open_database(data), Console(stderr=True), []
+    database = open_database(data)
     with database.read() as connection:
         machines = chosen_machines(connection, path)
-    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        bar = progress.add_task("", total=len(machines))
-        for number, listed in enumerate(machines):
-            progress.update(bar, description=listed.path, completed=number)
-            if number:
-                database.give_way()
-            with database.write([listed.coop.slug]) as connection:
-                machine = get_machine(connection, listed.path)  # its design may have changed meanwhile
-                done.append({"machine": machine.path, "readings": rederive(connection, machine).readings})
+    with database.write({machine.coop.slug for machine in machines}) as connection:
+        for machine in machines:
+            ask_for_rebuild(connection, machine)
+    finish_analysis(database, machines)
+    with database.read() as connection:
+        causes = analysis_failures.causes(connection)
+        if failed := [machine for machine in machines if machine.id in causes]:
+            message = N_("{machine} could not be rebuilt, and keeps its earlier figures: {cause}")
+            raise InputError(message, machine=failed[0].path, cause=causes[failed[0].id])
+        done = [
+            {"machine": each.path, "readings": derived.load_state(connection, each.id).readings}
+            for each in machines
+        ]
     report(as_json, done, lambda: table(("Machine", "Readings"), (list(each.values()) for each in done)))
 
 

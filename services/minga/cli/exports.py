@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from minga.cli.terminal import Data, InLanguage, Json, MachinePath, open_database, report, say
+from minga.cli.arguments import reading
+from minga.cli.terminal import Data, InLanguage, Json, MachinePath, report, say
 from minga.clock import now_ms
 from minga.errors import InputError
 from minga.fleet.cooperatives import Cooperative
@@ -47,7 +48,7 @@ def export_machine(
     as_json: Json = False,
 ) -> None:
     """Write one of a machine's tables to a new file."""
-    with open_database(data).read() as connection:
+    with reading(data, path) as connection:
         machine = get_machine(connection, path)
         reader, zone = Translator(language or machine.coop.language), machine.coop.zone
         span = time_given(start, zone) or BEFORE_ALL, time_given(end, zone) or AFTER_ALL

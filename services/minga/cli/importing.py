@@ -19,8 +19,8 @@ Preview = Annotated[bool, typer.Option("--preview", help="Show what would be imp
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[float], None]]:
+def progress_bar(doing: str = "Importing") -> Iterator[Callable[[float], None]]:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        bar = progress.add_task("Importing", total=1)
+        bar = progress.add_task(doing, total=1)
         yield lambda done: progress.update(bar, completed=done)

@@ -21,6 +21,7 @@ from minga.cli.arguments import (
     day_from,
     machines_in,
     number_from,
+    reading,
     writing,
 )
 from minga.cli.exports import save
@@ -71,7 +72,7 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """Show when each task and part falls due, and the daily checklist."""
-    with open_database(data).read() as connection:
+    with reading(data, scope) as connection:
         coop, machines = machines_in(connection, scope)
         plans = [
             plan_of(connection, each, now_ms(), language or coop.language, day_from(day)) for each in machines
@@ -203,7 +204,7 @@ def log(
     as_json: Json = False,
 ) -> None:
     """List the work done, newest first."""
-    with open_database(data).read() as connection:
+    with reading(data, scope) as connection:
         coop, machines = machines_in(connection, scope)
         language = language or coop.language
         selection = WorkFilter(time_given(start, coop.zone), time_given(end, coop.zone), checklist, limit)
@@ -219,7 +220,7 @@ def show_part(
     path: MachinePath, part: PartId, language: InLanguage = None, data: Data = None, as_json: Json = False
 ) -> None:
     """Show a part and those before it, against the design life."""
-    with open_database(data).read() as connection:
+    with reading(data, path) as connection:
         machine = get_machine(connection, path)
         history = part_history(connection, machine, part, now_ms(), language or machine.coop.language)
     report(as_json, history, lambda: shown.history(history, machine.coop.zone))
@@ -241,7 +242,7 @@ def spares(
     as_json: Json = False,
 ) -> None:
     """List what to buy before the season."""
-    with open_database(data).read() as connection:
+    with reading(data, scope) as connection:
         coop, machines = machines_in(connection, scope)
         language, planned = language or coop.language, planned_hours(hours or [], coop)
         listed = spares_list(connection, coop, machines, planned, day_from(until), now_ms(), language)

@@ -7,7 +7,18 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
-from minga.cli.arguments import By, Key, Limit, Scope, caller_in, day_from, machines_in, scope_of, writing
+from minga.cli.arguments import (
+    By,
+    Key,
+    Limit,
+    Scope,
+    caller_in,
+    day_from,
+    machines_in,
+    reading,
+    scope_of,
+    writing,
+)
 from minga.cli.importing import File, FromSheet, InOrder, Preview, WithMark, progress_bar
 from minga.cli.production_options import (
     First,
@@ -258,7 +269,7 @@ def show(
     coop: CoopId, number: Number, language: InLanguage = None, data: Data = None, as_json: Json = False
 ) -> None:
     """Show a batch's amounts, figures and fee."""
-    with open_database(data).read() as connection:
+    with reading(data, coop) as connection:
         actor = actor_in(connection, coop)
         logged = get_batch(connection, actor, number, language or actor.coop.language)
     _report(as_json, logged)
@@ -269,7 +280,7 @@ def history(
     coop: CoopId, number: Number, language: InLanguage = None, data: Data = None, as_json: Json = False
 ) -> None:
     """Show each revision of a batch."""
-    with open_database(data).read() as connection:
+    with reading(data, coop) as connection:
         actor = actor_in(connection, coop)
         found = history_of(connection, actor, number, language or actor.coop.language)
     rows = (
@@ -299,7 +310,7 @@ def list_(
     as_json: Json = False,
 ) -> None:
     """List batches, newest first."""
-    with open_database(data).read() as connection:
+    with reading(data, scope) as connection:
         actor, selection = selection_from(connection, scope, member, season, first, last)
         logged = list_batches(
             connection, actor, replace(selection, limit=limit), language or actor.coop.language
@@ -313,7 +324,7 @@ def detected(
     scope: Scope, first: First = None, last: Last = None, data: Data = None, as_json: Json = False
 ) -> None:
     """List the work that the readings show and nobody has claimed, by default of the last 7 days."""
-    with open_database(data).read() as connection:
+    with reading(data, scope) as connection:
         coop, machines = machines_in(connection, scope)
         until = day_from(last) or day_of(now_ms(), coop)
         span_ms = Period(day_from(first) or until - timedelta(6), until).span_ms(coop)

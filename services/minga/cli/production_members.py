@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from minga.accounts.users import get_user, link_member
-from minga.cli.arguments import day_from, number_from, writing
+from minga.cli.arguments import day_from, number_from, reading, writing
 from minga.cli.importing import File, FromSheet, Preview, progress_bar
 from minga.cli.production_options import (
     First,
@@ -147,7 +147,7 @@ def statement(
     as_json: Json = False,
 ) -> None:
     """Show a member's batches and fees over a period."""
-    with open_database(data).read() as connection:
+    with reading(data, coop) as connection:
         actor = actor_in(connection, coop)
         period = period_from(connection, actor, season, first, last)
         found = statement_of(
@@ -219,7 +219,7 @@ def add_lot(
 @lot_commands.command("list")
 def lots(coop: CoopId, member: Whose = None, data: Data = None, as_json: Json = False) -> None:
     """List lots, newest first."""
-    with open_database(data).read() as connection:
+    with reading(data, coop) as connection:
         actor = actor_in(connection, coop)
         found = list_lots(connection, actor, member_from(connection, actor, member))
     report(as_json, found, lambda: _show_lots(found))

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from minga.cli.arguments import By, Id, Scope, caller_in, writing
+from minga.cli.arguments import By, Id, Scope, caller_in, reading, writing
 from minga.cli.exports import NewFile, save
 from minga.cli.production_options import (
     First,
@@ -27,7 +27,6 @@ from minga.cli.terminal import (
     figure,
     group,
     local,
-    open_database,
     report,
     say,
     table,
@@ -54,7 +53,7 @@ def season_report(
     as_json: Json = False,
 ) -> None:
     """Show a season's production by machine and by member, with OEE."""
-    with open_database(data).read() as connection:
+    with reading(data, coop) as connection:
         actor = actor_in(connection, coop)
         period = period_from(connection, actor, season, first, last)
         found = report_of(connection, actor, period, language or actor.coop.language)
@@ -101,7 +100,7 @@ def export_table(
     as_json: Json = False,
 ) -> None:
     """Write a table of the production log to a new file."""
-    with open_database(data).read() as connection:
+    with reading(data, scope) as connection:
         actor, selection = selection_from(connection, scope, member, season, first, last)
         reader = Translator(language or actor.coop.language)
         sheet = table_of(connection, actor, name, selection, reader)
@@ -137,7 +136,7 @@ def stops(
     as_json: Json = False,
 ) -> None:
     """List stops, newest first."""
-    with open_database(data).read() as connection:
+    with reading(data, coop) as connection:
         actor = actor_in(connection, coop)
         found = list_stops(connection, actor.caller, period_from(connection, actor, season, first, last))
     rows = (

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from minga.cli.arguments import reading
 from minga.cli.importing import File, FromSheet, InOrder, Preview, WithMark, progress_bar
 from minga.cli.terminal import (
     AnyMachine,
@@ -22,9 +23,11 @@ from minga.cli.terminal import (
     user_language,
 )
 from minga.clock import now_ms
+from minga.derivation.status import NOT_ANALYSED, RECALCULATING
 from minga.fleet.link import LinkStatus, agent_troubles, link_status, rejects_of
 from minga.fleet.machines import Machine, get_machine
 from minga.fleet.status import MachineStatus, status_of
+from minga.i18n import Translator
 from minga.ingest.files.exports import import_export
 from minga.ingest.files.tables import ImportResult, import_readings
 from minga.sheets.messages import translatable
@@ -92,7 +95,7 @@ def _show_import(result: ImportResult) -> None:
 @commands.command()
 def status(path: MachinePath, language: InLanguage = None, data: Data = None, as_json: Json = False) -> None:
     """Show a machine's totals, the life of its parts, its doses and its alerts."""
-    with open_database(data).read() as connection:
+    with reading(data, path) as connection:
         machine = get_machine(connection, path)
         found, link = status_of(connection, machine, now_ms(), language), link_status(connection, machine)
     report(as_json, found, lambda: _show_status(machine, found, link))
@@ -106,6 +109,11 @@ def _show_status(machine: Machine, status: MachineStatus, link: LinkStatus) -> N
         else ""
     )
     say(f"{status.machine} ({status.model}): {status.readings:,} readings{span}")
+    words = Translator(user_language())
+    if status.recalculating is not None:
+        say(words.gettext(RECALCULATING, percent=int(100 * status.recalculating)))
+    if status.analysis_error:
+        say(words.gettext(NOT_ANALYSED, cause=status.analysis_error))
     if status.rejected:
         say(f"{status.rejected:,} messages were refused. See why with: minga rejects {status.machine}")
     if link.agent_reported:
@@ -177,7 +185,7 @@ def rejects(
     as_json: Json = False,
 ) -> None:
     """Show messages that could not be used, and why. With no machine: those whose topic names none."""
-    with open_database(data).read() as connection:
+    with reading(data, path or "") as connection:
         machine = get_machine(connection, path) if path else None
         found = rejects_of(connection, machine, limit)
     zone = machine.coop.zone if machine else UTC

@@ -2,6 +2,7 @@
 
 import typer
 
+from minga.cli.arguments import reading
 from minga.cli.terminal import (
     Data,
     InLanguage,
@@ -9,7 +10,6 @@ from minga.cli.terminal import (
     MachinePath,
     figure,
     local,
-    open_database,
     report,
     table,
 )
@@ -22,7 +22,7 @@ commands = typer.Typer()
 @commands.command()
 def rules(path: MachinePath, language: InLanguage = None, data: Data = None, as_json: Json = False) -> None:
     """Show which rules watch a machine, which sensors the others need, and the baselines learned."""
-    with open_database(data).read() as connection:
+    with reading(data, path) as connection:
         machine = get_machine(connection, path)
         found = coverage_of(connection, machine, language or machine.coop.language)
 

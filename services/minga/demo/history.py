@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from minga.analysis.readings import Readings, merge
 from minga.clock import HOUR_MS, moment, to_ms
 from minga.demo.story import Character
-from minga.derivation.recording import record
+from minga.derivation.changes import record
 from minga.fleet.machines import Machine
 from minga.simulator import Onset, Simulator
 

@@ -3,7 +3,9 @@
 from sqlalchemy import Connection
 
 from minga.alerts.silence import link_of
+from minga.analysis.state import State
 from minga.clock import DAY_MS
+from minga.derivation.status import analysis_status
 from minga.doctor.computer import SET_CLOCK
 from minga.doctor.findings import Diagnoses
 from minga.errors import InputError
@@ -11,7 +13,6 @@ from minga.fleet.link import agent_troubles, link_status
 from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.store import integrity, rejects
-from minga.store.derived import Progress
 
 NEWEST_CHUNKS = 150  # more than a tail has
 CLOCK_SLACK_MS = 300_000
@@ -25,11 +26,12 @@ def check_machines(found: Diagnoses, connection: Connection, machines: list[Mach
             N_("Add one with minga machine add. If there were some, check --data, or restore a backup."),
         )
     for machine in machines:
-        fingerprint = _check_design(found, machine)
+        loads = _design_loads(found, machine)
         _check_readings(found, connection, machine, deep)
-        if progress := integrity.readable_progress(connection, machine.id):
-            _check_derived(found, machine, progress, fingerprint)
-            _check_link(found, connection, machine, progress)
+        if state := integrity.readable_state(connection, machine.id):
+            if loads:
+                _check_derived(found, connection, machine)
+            _check_link(found, connection, machine, state)
         else:
             found.damage("derived", N_("The totals of {machine} cannot be read."), machine=machine.path)
     for each in (*machines, None):
@@ -44,19 +46,19 @@ def check_machines(found: Diagnoses, connection: Connection, machines: list[Mach
     found.ok("rejects", N_("No message was refused in the last day."))
 
 
-def _check_design(found: Diagnoses, machine: Machine) -> str | None:
-    """Returns its fingerprint."""
+def _design_loads(found: Diagnoses, machine: Machine) -> bool:
     try:
-        return machine.setup.fingerprint
+        _ = machine.setup
     except InputError as error:
         found.problem(
             "design",
-            N_("The design of {machine} does not load, so its readings are not taken. {cause}"),
+            N_("The design of {machine} does not load, so its readings are not analysed. {cause}"),
             N_("Correct its file, and run: minga machine set {machine} --model FILE"),
             machine=machine.path,
             cause=error.text(found.words.language),
         )
-        return None
+        return False
+    return True
 
 
 def _check_readings(found: Diagnoses, connection: Connection, machine: Machine, deep: bool) -> None:
@@ -72,19 +74,29 @@ def _check_readings(found: Diagnoses, connection: Connection, machine: Machine, 
         found.damage("readings", N_("The long-term charts of {machine} are damaged."), machine=machine.path)
 
 
-def _check_derived(found: Diagnoses, machine: Machine, progress: Progress, fingerprint: str | None) -> None:
-    if fingerprint and progress.state.readings and progress.design != fingerprint:
+def _check_derived(found: Diagnoses, connection: Connection, machine: Machine) -> None:
+    status = analysis_status(connection, machine)
+    if status.error:
+        found.problem(
+            "derived",
+            N_("The readings of {machine} are stored, but their analysis fails: {cause}"),
+            N_("The service's log has the details. Once it is mended, analysis catches up by itself."),
+            machine=machine.path,
+            cause=status.error,
+        )
+    elif status.recalculating is not None:
         found.warning(
             "derived",
-            N_("The totals and wear of {machine} were worked out with another design or release."),
-            N_("Run: minga rebuild {machine}"),
+            N_("The history of {machine} is being recalculated: {percent} % done."),
+            N_("A running service finishes it. Otherwise run: minga rebuild {machine}"),
             machine=machine.path,
+            percent=int(100 * status.recalculating),
         )
 
 
-def _check_link(found: Diagnoses, connection: Connection, machine: Machine, progress: Progress) -> None:
-    last_ms, heard_ms = progress.state.last_ms, link_of(connection, machine.id).heard_ms
-    if last_ms is None:
+def _check_link(found: Diagnoses, connection: Connection, machine: Machine, state: State) -> None:
+    last_ms, heard_ms = state.last_ms, link_of(connection, machine.id).heard_ms
+    if last_ms is None and heard_ms is None:
         found.warning(
             "heard",
             N_("{machine} has never sent a reading."),

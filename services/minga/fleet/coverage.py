@@ -40,7 +40,7 @@ class Coverage:
 
 
 def coverage_of(connection: Connection, machine: Machine, language: Language) -> Coverage:
-    state = derived.load_progress(connection, machine.id).state
+    state = derived.load_state(connection, machine.id)
     return Coverage(rule_coverage(machine.setup, state, language), _baselines(state))
 
 

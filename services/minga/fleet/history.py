@@ -50,7 +50,7 @@ def history_of(
     archive: Archive | None = None,
 ) -> History:
     """By default every signal, over the day that ends with the last reading."""
-    state = derived.load_progress(connection, machine.id).state
+    state = derived.load_state(connection, machine.id)
     for signal in signals:
         if signal not in state.held:
             raise NotFoundError(N_("{path} has never reported “{signal}”."), path=machine.path, signal=signal)
@@ -76,7 +76,7 @@ def runs_of(
 ) -> list[RunStatus]:
     """The runs that began in a range, newest first."""
     runs = derived.finished_runs(connection, machine.id, start_ms, end_ms, limit)
-    run = derived.load_progress(connection, machine.id).state.run
+    run = derived.load_state(connection, machine.id).run
     if run and start_ms <= run.start_ms < end_ms:
         runs.insert(0, run)
     return [_run_status(run) for run in runs[:limit]]

@@ -4,7 +4,7 @@ import hashlib
 import hmac
 import secrets
 from base64 import b64decode, b64encode
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -79,9 +79,10 @@ _ALL = (
     .order_by(cooperatives.c.slug, machines.c.slug)
 )
 _ONE = _ALL.where(cooperatives.c.slug == bindparam("coop"), machines.c.slug == bindparam("slug"))
+_SOME = _ALL.where(machines.c.id.in_(bindparam("ids", expanding=True)))
 
 
-def _installed(row: Sequence[Any]) -> Machine:
+def _machine(row: Sequence[Any]) -> Machine:
     machine_id, slug, name, model, text, rejected, gap_s, *coop = row
     return Machine(machine_id, Cooperative(*coop), slug, name, ModelSource(model, text), rejected, gap_s)
 
@@ -129,7 +130,7 @@ def save_machine(connection: Connection, machine: Machine) -> None:
 def find_machine(connection: Connection, path: str) -> Machine | None:
     coop, _, slug = path.partition("/")
     row = connection.execute(_ONE, {"coop": coop, "slug": slug}).first()
-    return _installed(row) if row else None
+    return _machine(row) if row else None
 
 
 def get_machine(connection: Connection, path: str, within: Cooperative | None = None) -> Machine:
@@ -143,7 +144,11 @@ def get_machine(connection: Connection, path: str, within: Cooperative | None = 
 
 def list_machines(connection: Connection, coop: Cooperative | None = None) -> list[Machine]:
     query = _ALL.where(machines.c.coop_id == coop.id) if coop else _ALL
-    return [_installed(row) for row in connection.execute(query)]
+    return [_machine(row) for row in connection.execute(query)]
+
+
+def machines_by_id(connection: Connection, machine_ids: Collection[int]) -> list[Machine]:
+    return [_machine(row) for row in connection.execute(_SOME, {"ids": list(machine_ids)})]
 
 
 def renew_password(connection: Connection, machine: Machine) -> str:

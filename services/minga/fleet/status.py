@@ -13,6 +13,7 @@ from minga.analysis.drive import LoadSource, load_source
 from minga.analysis.state import State
 from minga.analysis.totals import energy_wh
 from minga.clock import HOUR_MS, maybe_moment, moment
+from minga.derivation.status import AnalysisStatus, analysis_status, analysis_statuses
 from minga.fleet.coverage import RuleCoverage, rule_coverage
 from minga.fleet.machines import Machine
 from minga.fleet.parts import (
@@ -58,19 +59,23 @@ class MachineStatus:
     alerts: list[AlertStatus]
     verdicts: list[GoalVerdict]
     not_watched: list[RuleCoverage]
+    #: While history is being derived again, the share that is done. All else is the old result meanwhile.
+    recalculating: float | None
+    analysis_error: str | None  # why its latest readings, which are stored, are not analysed
 
 
 def status_of(
     connection: Connection, machine: Machine, now_ms: int, language: Language | None = None
 ) -> MachineStatus:
     language = language or machine.coop.language
-    state = derived.load_progress(connection, machine.id).state
+    analysis = analysis_status(connection, machine)
+    machine, state = analysis.machine, derived.load_state(connection, machine.id)
     hours_a_day = recent_hours_a_day(connection, machine.id, state, now_ms)
     alerts = list_alerts(connection, [machine.id], "open")
     alerts += list_alerts(connection, [machine.id], "resolved", RESOLVED_SHOWN)
     doses = summarise_doses(machine.design.doser, state.dosing)
     return replace(
-        _brief(machine, state, alerts, language),
+        _brief(analysis, state, alerts, language),
         parts=[
             part_status(machine, state, part, hours_a_day, now_ms, language) for part in machine.setup.parts
         ],
@@ -90,16 +95,17 @@ def brief_statuses(
     for alert in list_alerts(connection, list(states), "open"):
         alerts[alert.machine_id].append(alert)
     statuses = []
-    for machine in machines:
+    for analysis in analysis_statuses(connection, machines):
+        machine = analysis.machine
         state = states[machine.id]
-        statuses.append(status := _brief(machine, state, alerts[machine.id], language))
+        statuses.append(status := _brief(analysis, state, alerts[machine.id], language))
         if part := most_worn(machine.setup, state):
             status.parts.append(part_status(machine, state, part, use[machine.id], now_ms, language))
     return statuses
 
 
-def _brief(machine: Machine, state: State, alerts: list[Alert], language: Language) -> MachineStatus:
-    sensed = senses_running(state)
+def _brief(analysis: AnalysisStatus, state: State, alerts: list[Alert], language: Language) -> MachineStatus:
+    machine, sensed = analysis.machine, senses_running(state)
     watt_hours = energy_wh(state)
     return MachineStatus(
         machine=machine.path,
@@ -121,5 +127,7 @@ def _brief(machine: Machine, state: State, alerts: list[Alert], language: Langua
         doses=None,
         verdicts=[],
         not_watched=[],
+        recalculating=analysis.recalculating,
+        analysis_error=analysis.error,
         alerts=[alert_status(alert, machine, language) for alert in alerts],
     )

@@ -1,4 +1,4 @@
-"""One machine's share of a batch: decode its messages, record the readings, and prepare the answers."""
+"""One machine's share of a batch: decode its messages, gather their readings, and prepare the answers."""
 
 import hashlib
 from collections.abc import Collection, Sequence
@@ -7,12 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection, delete, insert, select
 
-from minga.alerts import silence
-from minga.analysis.calm import Calm, calm_of
 from minga.analysis.readings import Readings, merge
 from minga.clock import DAY_MS
-from minga.derivation.recording import record
-from minga.fleet.machines import Machine
+from minga.fleet.machines import Machine, get_machine
 from minga.ingest import dating
 from minga.ingest.devices.reader import DeviceReader
 from minga.ingest.devices.routing import DeviceRoute
@@ -23,7 +20,7 @@ from minga.ingest.frames import is_timely, joined, readings_of
 from minga.ingest.messages import MAX_PAYLOAD_BYTES, TOO_LARGE, Channel, Message, Reply
 from minga.ingest.signal_limit import SignalLimit
 from minga.ingest.values import without_impossible
-from minga.store import rejects
+from minga.store import arrivals, rejects
 from minga.store.schema.readings import receipts
 from minga_core import wire
 
@@ -36,16 +33,21 @@ _AHEAD = "ahead "  # begins the receipt of a message from the future, which is n
 class IngestState:
     """What is kept of a machine from one batch to the next."""
 
+    machine: Machine
     limit: SignalLimit
     #: The last time given to a reading that had none. No two get the same, or one would be lost.
     dated_ms: int = 0
-    calm: Calm | None = None
 
 
 class Intake:
-    def __init__(self, connection: Connection, machine: Machine, sender: IngestState, now_ms: int) -> None:
-        self._connection, self._machine, self._zone = connection, machine, machine.coop.zone
-        self._sender, self._now_ms = sender, now_ms
+    """The caller stores `readings`, with those of the batch's other machines."""
+
+    def __init__(self, connection: Connection, state: IngestState, now_ms: int) -> None:
+        self._connection, self._machine, self._zone = connection, state.machine, state.machine.coop.zone
+        self._state, self._now_ms = state, now_ms
+        self.readings: Readings | None = None
+        self.newest_ms: int | None = None  # of all its readings, with any that it had to store by itself
+        self.status: wire.Status | None = None  # the agent's latest
         self._blocks: list[Readings] = []
         self._frames: dict[tuple[str, ...], list[tuple[wire.Frame, Message]]] = {}  # by their signals
         self._rows: list[Row] = []
@@ -54,7 +56,6 @@ class Intake:
         self._readers: dict[int, DeviceReader] = {}
 
     def take(self, messages: Sequence[tuple[Channel | DeviceRoute, Message]]) -> list[Reply]:
-        status = None
         for channel, message in messages:
             message.accepted, message.notes, message.refusal = 0, [], None
             try:
@@ -69,29 +70,29 @@ class Intake:
                 elif channel == "v1/frame":
                     self._frame(message)
                 elif message.payload:  # an empty one only clears the retained status
-                    status = self._status(message)
+                    self.status = self._status(message)
             except PayloadError as error:
                 message.refusal = str(error)
 
         for reader in self._readers.values():
             reader.save()
-        self._record()
-        if status:
-            silence.agent_reported(self._connection, self._machine, status, self._now_ms)
+        self.readings = self._gathered()
         keep_rejects(self._connection, self._machine.id, [message for _, message in messages])
         topic = self._machine.topics.ack if self._acks else ""
         return [Reply(topic, wire.encode_ack(ack)) for ack in self._acks.values()]
 
-    def _record(self) -> None:
+    def _gathered(self) -> Readings | None:
+        """Take all that has been decoded so far, merged."""
         while self._frames:
             self._unpack(self._frames.popitem()[1])
-        if self._count and len(readings := merge([*self._blocks, *_columns(self._rows)])):
-            state, _ = record(self._connection, self._machine, readings)
-            silence.heard(self._connection, self._machine, state, self._now_ms, int(readings.times[-1]))
-            self._sender.calm = calm_of(self._machine.setup, state)
+        blocks = [*self._blocks, *_columns(self._rows)] if self._count else []
         self._blocks.clear()
         self._rows.clear()
         self._count, self._signals = 0, set()
+        if not blocks or not len(readings := merge(blocks)):
+            return None
+        self.newest_ms = max(int(readings.times[-1]), self.newest_ms or 0)
+        return readings
 
     def _unpack(self, alike: list[tuple[wire.Frame, Message]]) -> None:
         readings, impossible = without_impossible(joined([frame for frame, _ in alike]))
@@ -103,17 +104,26 @@ class Intake:
         """What is gathered becomes one table, which is never let grow larger than a single message's."""
         self._signals.update(signals)
         if (self._count + count) * len(self._signals) > MAX_CELLS:
-            self._record()
+            if readings := self._gathered():
+                arrivals.add(self._connection, [(self._machine.id, readings)])
             self._signals.update(signals)
         self._count += count
 
     def _telemetry(self, message: Message) -> None:
+        table = plain.decode_table(message.payload, dating.SET_MS, message.arrived_ms + dating.LIVE_AHEAD_MS)
+        if table and self._state.limit.admits(table.columns):
+            check_table(len(table), len(table.columns))
+            self._make_room(len(table), table.columns)
+            self._blocks.append(table)
+            message.accepted = len(table)
+            return
         decoded = plain.decode(message.payload, Envelope(message.topic, message.arrived_ms, self._zone))
         self._rows += self._usable(decoded, message)
 
     def _device(self, feed: DeviceRoute, message: Message) -> None:
         device = feed.device
         if device.id not in self._readers:
+            self._machine = get_machine(self._connection, self._machine.path)  # as its design now is
             self._readers[device.id] = DeviceReader(self._connection, self._machine, device, feed.field_map)
         reader = self._readers[device.id]
         self._rows += reader.add_up(self._usable(reader.decode(message), message))
@@ -127,7 +137,7 @@ class Intake:
             signals = {signal for row in decoded.rows for signal in row.values}
         check_table(len(decoded.rows), len(signals))
         rows = self._dated(decoded.rows, message)
-        if rows and (excess := self._sender.limit.excess(self._connection, signals, message.notes)):
+        if rows and (excess := self._state.limit.excess(self._connection, signals, message.notes)):
             for row in rows:
                 row.values = {signal: value for signal, value in row.values.items() if signal not in excess}
             rows = [row for row in rows if row.values]
@@ -174,7 +184,7 @@ class Intake:
     def _frame(self, message: Message) -> None:
         try:
             frame = wire.decode_frame(message.payload)
-            excess = self._sender.limit.excess(self._connection, frame.signals, message.notes)
+            excess = self._state.limit.excess(self._connection, frame.signals, message.notes)
             self._make_room(frame.count, frame.signals)
             if is_timely(frame, self._now_ms) and not excess:
                 self._frames.setdefault(frame.signals, []).append((frame, message))
@@ -205,8 +215,8 @@ class Intake:
         return self._acks[stream]
 
     def _arrival(self, message: Message) -> int:
-        self._sender.dated_ms = max(message.arrived_ms, self._sender.dated_ms + 1)
-        return self._sender.dated_ms
+        self._state.dated_ms = max(message.arrived_ms, self._state.dated_ms + 1)
+        return self._state.dated_ms
 
     def _first_time(self, identity: str | None, message: Message) -> bool:
         if identity is None:

@@ -1,19 +1,12 @@
-"""Messages waiting for the pipeline, by machine, and whose turn is next.
-
-Analysis costs nearly as much for one reading as for a thousand. So a machine's turn takes all that it has
-waiting, and a busy service keeps up by taking longer turns, not more of them.
-"""
+"""Messages waiting for the pipeline, by machine, so that one machine's flood does not hold up the others."""
 
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from minga.ingest.messages import Message
 
-#: For all machines together. It grows with their number, or a large fleet's turns would be short.
-MIN_QUEUED_BYTES, QUEUED_BYTES_EACH, MAX_QUEUED_BYTES = 16 * 1024 * 1024, 64 * 1024, 64 * 1024 * 1024
+MAX_QUEUED_BYTES = 16 * 1024 * 1024  # for all machines together
 BATCH_BYTES = 1024 * 1024
-BATCH_MACHINES = 32
 TURN_BYTES = BATCH_BYTES // 2
 MESSAGE_OVERHEAD_BYTES = 200
 
@@ -47,31 +40,20 @@ class _Allowance:
 
 
 class Mailboxes:
-    """Machines take turns, the longest waiting first. Up to half of a batch goes to those that are urgent."""
+    """Machines take turns, the longest waiting first."""
 
     def __init__(self) -> None:
         self._waiting: dict[str, _Mailbox] = {}
-        self._urgent: dict[str, None] = {}  # in order
         self._allowances: dict[str, _Allowance] = {}
         self.count = 0
         self._size = 0
 
     @property
     def full(self) -> bool:
-        room = min(len(self._allowances) * QUEUED_BYTES_EACH, MAX_QUEUED_BYTES)
-        return self._size > max(room, MIN_QUEUED_BYTES)
-
-    @property
-    def crowded(self) -> bool:
-        """Some will not have their turn in the next batch."""
-        return len(self._waiting) >= BATCH_MACHINES
+        return self._size > MAX_QUEUED_BYTES
 
     def oldest_ms(self) -> int | None:
         return min((box.messages[0].arrived_ms for box in self._waiting.values()), default=None)
-
-    def waiting_for(self, machine: str) -> Sequence[Message]:
-        box = self._waiting.get(machine)
-        return box.messages if box else ()
 
     def has_room_for(self, machine: str, now_ms: int) -> bool:
         """Whether a sender that can be made to wait may go on."""
@@ -97,14 +79,10 @@ class Mailboxes:
         self._size += size
         self.count += 1
 
-    def hurry(self, machine: str) -> None:
-        self._urgent[machine] = None
-
     def take(self) -> list[Message]:
-        first = list(self._urgent)[: BATCH_MACHINES // 2]
         batch: list[Message] = []
         before = self._size
-        for machine in list(dict.fromkeys([*first, *self._waiting]))[:BATCH_MACHINES]:
+        for machine in list(self._waiting):
             if before - self._size >= BATCH_BYTES:
                 break
             batch += self._turn(machine)
@@ -113,7 +91,6 @@ class Mailboxes:
 
     def _turn(self, machine: str) -> list[Message]:
         box = self._waiting.pop(machine)
-        self._urgent.pop(machine, None)
         if box.size <= TURN_BYTES:
             self._size -= box.size
             return list(box.messages)

@@ -1,4 +1,4 @@
-"""Decode, analyse, commit once, and only then answer: the one thread through which all telemetry passes."""
+"""The thread that stores telemetry: decode a batch, commit its raw readings, and only then answer."""
 
 import asyncio
 import logging
@@ -7,29 +7,30 @@ import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sqlalchemy import Connection, exc
 
 from minga.alerts import silence
-from minga.clock import HOUR_MS, Clock
+from minga.analysis.readings import Readings
+from minga.clock import Clock
+from minga.derivation.worker import AnalysisWorker
+from minga.fleet.cooperatives import Cooperative, list_cooperatives
 from minga.fleet.machines import Machine, find_machine
-from minga.ingest.cluster.leases import CHORES, LeasedMessage, Leases, allow_for_deaf_workers
+from minga.ingest.cluster.leases import LeasedMessage, Leases
 from minga.ingest.devices.routing import DeviceRoute, Routes
-from minga.ingest.intake import IngestState, Intake, forget_old_receipts, keep_rejects
+from minga.ingest.intake import IngestState, Intake, keep_rejects
 from minga.ingest.mailboxes import Mailboxes
 from minga.ingest.messages import Channel, Message, Reply, route
-from minga.ingest.right_of_way import RightOfWay
 from minga.ingest.signal_limit import SignalLimit
-from minga.ingest.urgency import LIVE_WAITING, is_urgent
+from minga.ingest.sweep import Sweeper
+from minga.store import arrivals
 from minga.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
 
 RETRY_S = 1.0
-SWEEP_MS = 1000
-SHARED_SWEEP_MS = 5000  # among several workers, all of which it holds up
-RECONNECT_MS = 300_000  # allowed to agents after the service has been away, before they count as silent
+IDLE_S = 1.0  # between looks at the devices and the links, while no message comes
 
 
 class _GivenUpError(Exception):
@@ -55,16 +56,17 @@ class Pipeline:
     def __init__(
         self, database: Database, clock: Clock, leases: Leases | None = None, sweeps: bool = True
     ) -> None:
-        """One that `sweeps` checks for silence; with `leases`, only while it has the chores."""
-        self._database, self._clock, self._leases, self._sweeps = database, clock, leases, sweeps
+        """One that `sweeps` also checks for silence, and takes up analysis that others have left."""
+        self._database, self._clock, self._leases = database, clock, leases
         self._batch: list[Message] = []  # being committed
         self._mailboxes = Mailboxes()
         self._lock = threading.Lock()
         self._changed = threading.Condition(self._lock)
         self._stopping = False
-        self._senders: dict[str, IngestState] = {}  # by machine
-        self._advanced: dict[str, IngestState] = {}  # by the transaction under way
-        self._swept_ms = 0
+        self._states: dict[str, IngestState] = {}  # by machine
+        self._staged: dict[str, IngestState] = {}  # by the transaction under way
+        self._arrived: list[tuple[Machine, Readings]] = []  # in the transaction under way
+        self._sweeper = Sweeper(database, leases) if sweeps else None
         self._sweep_waits = False  # for the database
         self._thread = threading.Thread(target=self._run, name="pipeline", daemon=True)
         self.send: Callable[[Reply], None] = lambda reply: None
@@ -74,7 +76,9 @@ class Pipeline:
         #: Why nothing can be committed at present.
         self.trouble: str | None = None
         self.tally = IngestCounts()
-        self.right_of_way = RightOfWay()
+        self.analysis = AnalysisWorker(
+            database, leases.cooperatives if leases else lambda: None if sweeps else set()
+        )
 
     @property
     def full(self) -> bool:
@@ -110,6 +114,7 @@ class Pipeline:
         with self._database.read() as connection:
             self.routes = self.routes.current(connection)
         self._thread.start()
+        self.analysis.start()
 
     def stop(self) -> None:
         """Commit what is queued, and end."""
@@ -118,22 +123,14 @@ class Pipeline:
             self._changed.notify()
         if self.alive:
             self._thread.join()
+        self.analysis.stop()
 
     def submit(self, message: Message) -> None:
         machine, mailboxes = message.sender or self._destination(message.topic)[0], self._mailboxes
         with self._lock:
             mailboxes.put(machine, message)
-            if mailboxes.crowded:
-                self._hurry_if_urgent(machine)
-            elif mailboxes.count == 1:
+            if mailboxes.count == 1:
                 self._changed.notify()
-
-    def _hurry_if_urgent(self, machine: str) -> None:
-        waiting = self._mailboxes.waiting_for(machine)
-        if 0 < len(waiting) <= LIVE_WAITING:
-            sender = self._senders.get(machine)
-            if sender and sender.calm and is_urgent(waiting[-1], sender.calm):
-                self._mailboxes.hurry(machine)
 
     def committed(self, message: Message) -> Awaitable[object]:
         """Submit from an event loop, and wait there for the outcome."""
@@ -188,7 +185,7 @@ class Pipeline:
             leased = {each.lease for each in batch if isinstance(each, LeasedMessage)}
             topics = {each.topic for each in batch}
             coops = {self._destination(topic)[0].partition("/")[0] for topic in topics}
-            self._advanced = {}
+            self._staged, self._arrived = {}, []
             try:
                 with self._database.write(coops) as connection:
                     replies = work(connection, batch)
@@ -203,16 +200,11 @@ class Pipeline:
                 if self.trouble:
                     log.warning("The database can be written again.")
                 self.trouble = None
-            self._remember_senders()
+            self._states |= self._staged
+            self.analysis.arrived(self._arrived)
             for reply in replies:
                 self.send(reply)
             return batch
-
-    def _remember_senders(self) -> None:
-        self._senders |= self._advanced
-        with self._lock:
-            for machine in self._advanced if self._mailboxes.crowded else ():
-                self._hurry_if_urgent(machine)
 
     def _wait_for_database(self, error: exc.OperationalError) -> None:
         """The disk is full, or the database is out of reach."""
@@ -224,9 +216,8 @@ class Pipeline:
         time.sleep(RETRY_S)
 
     def _next_batch(self) -> list[Message]:
-        self.right_of_way.give()
         with self._changed:
-            self._changed.wait_for(lambda: self._mailboxes.count or self._stopping, SWEEP_MS / 1000)
+            self._changed.wait_for(lambda: self._mailboxes.count or self._stopping, IDLE_S)
             self._batch = self._mailboxes.take()
             return self._batch
 
@@ -240,22 +231,43 @@ class Pipeline:
             # Firmware also announces itself on topics that are nobody's, which is no mistake.
             if message.sender in (None, path):
                 by_machine[path].append((channel, message))
-        now_ms = self._clock()
-        replies = []
+        coops = {coop.id: coop for coop in list_cooperatives(connection)} if batch else {}
+        now_ms, replies, intakes = self._clock(), list[Reply](), list[tuple[Machine, Intake]]()
         for path, messages in by_machine.items():
-            if machine := find_machine(connection, path):
-                replies += Intake(connection, machine, self._sender(machine), now_ms).take(messages)
+            if state := self._staged_state(connection, path, coops):
+                intakes.append((state.machine, intake := Intake(connection, state, now_ms)))
+                replies += intake.take(messages)
             else:
                 for _, message in messages:
                     message.refusal = "the topic names no machine; add it with: minga machine add"
                 keep_rejects(connection, None, [message for _, message in messages])
+        self._arrived = [(machine, intake.readings) for machine, intake in intakes if intake.readings]
+        arrivals.add(connection, [(machine.id, readings) for machine, readings in self._arrived])
+        newest_ms = {
+            machine.id: intake.newest_ms for machine, intake in intakes if intake.newest_ms is not None
+        }
+        silence.heard(connection, newest_ms, now_ms)
+        for machine, intake in intakes:
+            if intake.status:
+                silence.agent_reported(connection, machine, intake.status, now_ms)
         return replies
 
-    def _sender(self, machine: Machine) -> IngestState:
-        """A copy. If a commit's answer is lost, the next try dates readings as before, and adds nothing."""
-        known = self._senders.get(machine.path)
-        self._advanced[machine.path] = replace(known) if known else IngestState(SignalLimit(machine.id))
-        return self._advanced[machine.path]
+    def _staged_state(
+        self, connection: Connection, path: str, coops: dict[int, Cooperative]
+    ) -> IngestState | None:
+        """Return a copy of the machine's ingest state for this transaction, if there is such a machine.
+
+        It replaces the original only after the commit, so a retry assigns the same timestamps.
+        """
+        known = self._states.get(path)
+        if known and known.machine.coop == coops[known.machine.coop.id]:
+            machine: Machine | None = known.machine
+        elif (machine := find_machine(connection, path)) is None:
+            return None
+        assert machine
+        limit, dated_ms = (known.limit, known.dated_ms) if known else (SignalLimit(machine.id), 0)
+        state = self._staged[path] = IngestState(machine, limit, dated_ms)
+        return state
 
     def _destination(self, topic: str) -> tuple[str, Channel | DeviceRoute]:
         if own := route(topic):
@@ -271,26 +283,11 @@ class Pipeline:
 
     def _sweep_if_due(self) -> None:
         self._sweep_waits = False
-        ours = self._sweeps and (self._leases is None or self._leases.owns(CHORES))
-        every_ms = SHARED_SWEEP_MS if self._leases else SWEEP_MS
-        if not ours or abs((now_ms := self._clock()) - self._swept_ms) < every_ms:
-            return
         try:
-            with self._database.write() as connection:
-                self._sweep(connection, now_ms)
+            if self._sweeper:
+                self._sweeper.sweep_if_due(self._clock(), self.listening())
         except exc.OperationalError as error:
             self._sweep_waits = True
             self._wait_for_database(error)
         except Exception:
             log.exception("Could not check for silence")
-        else:
-            self._swept_ms = now_ms
-
-    def _sweep(self, connection: Connection, now_ms: int) -> None:
-        if now_ms - self._swept_ms > RECONNECT_MS / 10 or not (self._leases or self.listening()):
-            silence.allow_for_downtime(connection, now_ms + RECONNECT_MS)
-        elif self._leases:
-            allow_for_deaf_workers(connection, now_ms + RECONNECT_MS)
-        if now_ms // HOUR_MS != self._swept_ms // HOUR_MS:
-            forget_old_receipts(connection, now_ms)
-        silence.check_silence(connection, now_ms)

@@ -1,7 +1,9 @@
 """The most signals that one machine can ever have. Each costs time in every later analysis."""
 
 from collections.abc import Collection
+from contextlib import suppress
 
+import msgspec
 from sqlalchemy import Connection
 
 from minga.store import derived
@@ -17,11 +19,16 @@ class SignalLimit:
         self._machine_id = machine_id
         self._admitted: set[str] = set()
 
+    def admits(self, signals: Collection[str]) -> bool:
+        """Whether there is known to be room for them all."""
+        return self._admitted.issuperset(signals)
+
     def excess(self, connection: Connection, signals: Collection[str], notes: list[str]) -> set[str]:
         """Those that there is no room for. There is always room for Minga's own, such as rpm."""
-        if self._admitted.issuperset(signals):
+        if self.admits(signals):
             return set()
-        self._admitted.update(derived.load_progress(connection, self._machine_id).state.held)
+        with suppress(msgspec.DecodeError):  # a damaged state must not cost any reading
+            self._admitted.update(derived.load_state(connection, self._machine_id).held)
         self._admitted.update(KNOWN.intersection(signals))
         new = sorted(set(signals) - self._admitted)
         room = max(MAX_SIGNALS - len(self._admitted), 0)

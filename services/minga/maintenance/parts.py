@@ -64,7 +64,7 @@ def part_history(
     connection: Connection, machine: Machine, part_id: str, now_ms: int, language: Language
 ) -> PartHistory:
     part = get_part(machine, part_id)
-    state = derived.load_progress(connection, machine.id).state
+    state = derived.load_state(connection, machine.id)
     past = _past_lives(connection, machine, part_id)
     at_failure = [life.life_used for life in past if life.failed and life.life_used is not None]
     limit, hours = first_limit(machine.design, part)

@@ -76,7 +76,7 @@ def plan_of(
     connection: Connection, machine: Machine, now_ms: int, language: Language, day: date | None = None
 ) -> Plan:
     """The most urgent first. The checklist is that of `day`, by default today."""
-    state = derived.load_progress(connection, machine.id).state
+    state = derived.load_state(connection, machine.id)
     hours_a_day = recent_hours_a_day(connection, machine.id, state, now_ms)
     judge = _Planner(machine, state, hours_a_day, now_ms)
     done = _last_done(connection, machine)

@@ -116,7 +116,7 @@ def spares_list(
     for machine in machines:
         usual_h = machine.design.hours_per_year
         planned_h = hours.get(machine.slug, usual_h and usual_h * max(days / YEAR_DAYS, 1))
-        state = derived.load_progress(connection, machine.id).state
+        state = derived.load_state(connection, machine.id)
         unestimated = []
         for part in machine.setup.parts:
             ahead = outlook(machine, state, part.life, fitted(state, part), part, 0, now_ms)

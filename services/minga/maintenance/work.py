@@ -12,7 +12,7 @@ from sqlalchemy import Connection, func, insert, select, update
 from minga.accounts.tokens import Caller
 from minga.analysis.marks import Mark, MarkKind
 from minga.clock import to_ms
-from minga.derivation.recording import add_mark, remove_mark
+from minga.derivation.changes import add_mark, remove_mark
 from minga.errors import ConflictError, InputError
 from minga.fleet.machines import Machine
 from minga.i18n import N_, Translator
@@ -154,7 +154,7 @@ def _book(
 ) -> int:
     if booked := _already_booked(connection, machine, job, details):
         return booked
-    state = derived.load_progress(connection, machine.id).state
+    state = derived.load_state(connection, machine.id)
     if job.kind == "already-used":
         at_ms = mark_ms = _fitted_ms(connection, machine, job, details.when, state.first_ms, now_ms)
     else:

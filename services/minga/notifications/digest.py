@@ -64,7 +64,7 @@ def compose(connection: Connection, recipient: Recipient, now_ms: int) -> Notifi
 
     worked, falling_due, total_h = [], [], 0.0
     for machine in machines.values():
-        state = derived.load_progress(connection, machine.id).state
+        state = derived.load_state(connection, machine.id)
         if hours := _run_hours(connection, machine, state, start_ms, end_ms):
             name = machine.title(reader.language)
             total_h += hours

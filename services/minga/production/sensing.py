@@ -75,7 +75,7 @@ class DetectedWork:
         self._machine = machine
         start_ms, end_ms = start_ms - HOUR_MS, end_ms + HOUR_MS
         self._slices = slices.between(connection, machine.id, start_ms, end_ms)
-        self.open = derived.load_progress(connection, machine.id).state.batching.open
+        self.open = derived.load_state(connection, machine.id).batching.open
         if self.open and start_ms <= self.open.start_ms < end_ms:
             self._slices.append(self.open)
         self._instants = [_instant(piece) for piece in self._slices]

@@ -1,49 +1,53 @@
-"""A machine's stored readings: sealed chunks with their checkpoints and rollups, then the tail."""
+"""A machine's filed readings: sealed chunks with their rollups, then the tail."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from minga.analysis.readings import Readings, merge
-from minga.analysis.state import State
-from minga.store import codec, rollups
-from minga.store.schema.influx import horizons
-from minga.store.schema.readings import chunks
+from minga.store import bulk, codec, rollups
+from minga.store.schema.readings import chunks, extents
 
 CHUNK_READINGS = 3600  # the tail is sealed once it has this many
 MAX_CHUNK_READINGS = 4 * CHUNK_READINGS  # of readings that come all at once
+MAX_TAIL_CHUNKS = 120
+MAX_REWRITES = 8  # chunks that late readings may change in one call of `add`
 BEFORE_ALL, AFTER_ALL = -(2**62), 2**62
 _PAGE = 16  # chunks
 
 _c = chunks.c
 _OWN = _c.machine_id == bindparam("id")
 _ADD = insert(chunks)
-_READ = select(_c.start_ms, _c.end_ms, _c.data).where(_OWN, _c.end_ms >= bindparam("start"))
-_READ = _READ.order_by(_c.end_ms).limit(_PAGE)
+_FROM = select(_c.start_ms, _c.end_ms, _c.data).where(_OWN, _c.end_ms >= bindparam("start"))
+_READ, _FIRST = (_FROM.order_by(_c.end_ms).limit(count) for count in (_PAGE, 1))
 _REMOVE = delete(chunks).where(_OWN, _c.end_ms.between(bindparam("start"), bindparam("end")))
-_SEALED = select(_c.end_ms, _c.checkpoint).where(
-    _OWN, _c.end_ms < bindparam("end"), _c.checkpoint.is_not(None)
-)
-_SEALED = _SEALED.order_by(_c.end_ms.desc()).limit(1)
-_HORIZON = select(horizons).where(horizons.c.machine_id == bindparam("id"))
+_EXTENTS = select(extents).where(extents.c.machine_id.in_(bindparam("ids", expanding=True)))
 
 
-def append(connection: Connection, machine_id: int, readings: Readings) -> None:
-    """Add to the tail readings that are later than all that are stored."""
-    _insert(connection, machine_id, readings, codec.encode_plain(readings), None)
+@dataclass
+class Extent:
+    """How much a machine's chunks hold."""
+
+    machine_id: int
+    readings: int = 0  # instants, with those that have been pruned
+    end_ms: int = BEFORE_ALL
+    sealed_ms: int = BEFORE_ALL  # the end of the last sealed chunk
+    tail_chunks: int = 0
+    tail_readings: int = 0
 
 
-def seal(connection: Connection, machine_id: int, readings: Readings, after: State) -> None:
-    """Store a full chunk, with the state that analysis had reached at its end."""
-    _insert(connection, machine_id, readings, codec.encode_packed(readings), codec.encode_checkpoint(after))
-    rollups.add(connection, machine_id, readings)
+def extents_of(connection: Connection, machine_ids: Collection[int]) -> dict[int, Extent]:
+    found = {row[0]: Extent(*row) for row in connection.execute(_EXTENTS, {"ids": list(machine_ids)})}
+    return {machine_id: found.get(machine_id) or Extent(machine_id) for machine_id in machine_ids}
 
 
-def _insert(
-    connection: Connection, machine_id: int, readings: Readings, data: bytes, state: bytes | None
-) -> None:
-    span = {"start_ms": int(readings.times[0]), "end_ms": int(readings.times[-1])}
-    connection.execute(_ADD, {"machine_id": machine_id, "data": data, "checkpoint": state} | span)
+def extent_of(connection: Connection, machine_id: int) -> Extent:
+    return extents_of(connection, [machine_id])[machine_id]
+
+
+def save_extents(connection: Connection, changed: Collection[Extent]) -> None:
+    bulk.upsert(connection, extents, [vars(extent) for extent in changed])
 
 
 def read(connection: Connection, machine_id: int, start_ms: int, end_ms: int) -> Iterator[Readings]:
@@ -62,14 +66,97 @@ def read(connection: Connection, machine_id: int, start_ms: int, end_ms: int) ->
             yield page
 
 
-def remove(connection: Connection, machine_id: int, start_ms: int, end_ms: int) -> None:
-    """Delete the chunks that end from `start_ms` to `end_ms`, with their rollups."""
-    connection.execute(_REMOVE, {"id": machine_id, "start": start_ms, "end": end_ms})
-    rollups.remove(connection, machine_id, start_ms, end_ms)
+def each_after(connection: Connection, extent: Extent, after_ms: int) -> Iterator[Readings]:
+    """The readings after a time, a chunk at a time."""
+    while after_ms < extent.end_ms:
+        rows = connection.execute(_READ, {"id": extent.machine_id, "start": after_ms + 1}).all()
+        if not rows:
+            raise LookupError("the latest chunks of readings are missing")
+        for row in rows:
+            chunk = codec.decode(row.data)
+            yield chunk if row.start_ms > after_ms else chunk.between(after_ms + 1, AFTER_ALL)
+        after_ms = rows[-1].end_ms
 
 
-def last_sealed(connection: Connection, machine_id: int, before_ms: int = AFTER_ALL) -> tuple[int, State]:
-    """The end of the last chunk sealed before a time, and its checkpoint; never earlier than the horizon."""
-    row = connection.execute(_SEALED, {"id": machine_id, "end": before_ms}).first()
-    row = row or connection.execute(_HORIZON, {"id": machine_id}).first()
-    return (row.end_ms, codec.decode_checkpoint(row.checkpoint)) if row else (BEFORE_ALL, State())
+def add(connection: Connection, extent: Extent, readings: Readings) -> tuple[int | None, Readings]:
+    """File merged readings from after the horizon, and update `extent`, which the caller saves.
+
+    Returns the earliest time that changed, if any did, and the late readings that are left for another call.
+    """
+    late = readings.between(BEFORE_ALL, extent.end_ms + 1)
+    in_order, changed_ms = readings[len(late) :], []
+    for _ in range(MAX_REWRITES):
+        if not len(late):
+            break
+        first_ms = int(late.times[0])
+        changed, late = _merge_into_chunk(connection, extent, late)
+        if changed:
+            changed_ms.append(first_ms)
+    if len(in_order):
+        changed_ms.append(int(in_order.times[0]))
+        _extend_tail(connection, extent, in_order)
+    return min(changed_ms, default=None), late
+
+
+def _merge_into_chunk(connection: Connection, extent: Extent, late: Readings) -> tuple[bool, Readings]:
+    """Rewrite the first chunk that late readings fall in or before. The tail counts as one chunk.
+
+    Returns whether that changed anything, and the readings that are later still.
+    """
+    machine_id, first_ms = extent.machine_id, int(late.times[0])
+    if first_ms > extent.sealed_ms:
+        tail = merge(list(read(connection, machine_id, extent.sealed_ms + 1, AFTER_ALL)))
+        if not (unchanged := (merged := merge([tail, late])).same_as(tail)):
+            extent.readings += len(merged) - len(tail)
+            _replace_tail(connection, extent, merged)
+        return not unchanged, late[:0]
+
+    row = connection.execute(_FIRST, {"id": machine_id, "start": first_ms}).one()
+    stored, within = merge([codec.decode(row.data)]), late.between(BEFORE_ALL, row.end_ms + 1)
+    if not (unchanged := (merged := merge([stored, within])).same_as(stored)):
+        extent.readings += len(merged) - len(stored)
+        connection.execute(_REMOVE, {"id": machine_id, "start": row.end_ms, "end": row.end_ms})
+        rollups.remove(connection, machine_id, row.end_ms, row.end_ms)
+        pieces = -(-len(merged) // MAX_CHUNK_READINGS)
+        size = -(-len(merged) // pieces)
+        for first in range(0, len(merged), size):
+            _seal(connection, machine_id, merged[first : first + size])
+    return not unchanged, late[len(within) :]
+
+
+def _extend_tail(connection: Connection, extent: Extent, readings: Readings) -> None:
+    extent.readings += len(readings)
+    extent.end_ms = int(readings.times[-1])
+    if extent.tail_readings + len(readings) < CHUNK_READINGS and extent.tail_chunks < MAX_TAIL_CHUNKS:
+        _append(connection, extent, readings)
+    else:
+        tail = read(connection, extent.machine_id, extent.sealed_ms + 1, AFTER_ALL)
+        _replace_tail(connection, extent, merge([*tail, readings]))
+
+
+def _replace_tail(connection: Connection, extent: Extent, tail: Readings) -> None:
+    """Seal as much of it as fills chunks, and store the rest in one piece."""
+    connection.execute(_REMOVE, {"id": extent.machine_id, "start": extent.sealed_ms + 1, "end": AFTER_ALL})
+    extent.tail_chunks = extent.tail_readings = 0
+    while len(tail) >= CHUNK_READINGS:
+        chunk, tail = tail[:MAX_CHUNK_READINGS], tail[MAX_CHUNK_READINGS:]
+        _seal(connection, extent.machine_id, chunk)
+        extent.sealed_ms = int(chunk.times[-1])
+    if len(tail):
+        _append(connection, extent, tail)
+
+
+def _append(connection: Connection, extent: Extent, readings: Readings) -> None:
+    _insert(connection, extent.machine_id, readings, codec.encode_plain(readings))
+    extent.tail_chunks += 1
+    extent.tail_readings += len(readings)
+
+
+def _seal(connection: Connection, machine_id: int, readings: Readings) -> None:
+    _insert(connection, machine_id, readings, codec.encode_packed(readings))
+    rollups.add(connection, machine_id, readings)
+
+
+def _insert(connection: Connection, machine_id: int, readings: Readings, data: bytes) -> None:
+    span = {"start_ms": int(readings.times[0]), "end_ms": int(readings.times[-1])}
+    connection.execute(_ADD, {"machine_id": machine_id, "data": data} | span)

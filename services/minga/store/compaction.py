@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 from minga.store import influx_cursors, retention, space
 from minga.store.database import Database
 from minga.store.schema.accounts import cooperatives, machines
-from minga.store.schema.readings import chunks
+from minga.store.schema.derived import checkpoints
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def _prune(database: Database, machine_id: int, coop: str, before_ms: int) -> bo
 
 
 def _waits_for_influx(connection: Connection, machine_id: int, before_ms: int) -> bool:
-    c = chunks.c
-    owed = c.end_ms.between(influx_cursors.owed_after_ms(connection, machine_id) + 1, before_ms - 1)
-    query = select(c.end_ms).where(c.machine_id == machine_id, owed, c.checkpoint.is_not(None))
+    c = checkpoints.c
+    owed = c.at_ms.between(influx_cursors.owed_after_ms(connection, machine_id) + 1, before_ms - 1)
+    query = select(c.at_ms).where(c.machine_id == machine_id, owed)
     return connection.scalar(query.limit(1)) is not None

@@ -1,60 +1,32 @@
 """What analysis derived from a machine's readings: its latest state, its finished runs and its doses."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
 
-from msgspec.structs import asdict
-from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
+from sqlalchemy import Connection, bindparam, func, select
 
 from minga.analysis.doses import Dose
 from minga.analysis.state import Run, State
-from minga.store import codec
-from minga.store.schema.readings import doses, progress, runs
+from minga.store import bulk, codec
+from minga.store.generations import is_current
+from minga.store.schema.derived import doses, runs, states
+
+_LOAD = select(states.c.state).where(states.c.machine_id == bindparam("id"))
+_CURRENT_RUN, _CURRENT_DOSE = is_current(runs), is_current(doses)
 
 
-@dataclass
-class Progress:
-    """How far a machine's analysis has come, and the size of the tail that is not yet sealed."""
-
-    design: str
-    state: State
-    tail_chunks: int = 0
-    tail_readings: int = 0
-
-
-_LOAD = select(progress).where(progress.c.machine_id == bindparam("id"))
-_SAVE = update(progress).where(progress.c.machine_id == bindparam("id"))
-
-
-def load_progress(connection: Connection, machine_id: int) -> Progress:
-    row = connection.execute(_LOAD, {"id": machine_id}).first()
-    if row is None:
-        return Progress("", State())
-    return Progress(row.design, codec.decode_state(row.state), row.tail_chunks, row.tail_readings)
+def load_state(connection: Connection, machine_id: int) -> State:
+    stored = connection.scalar(_LOAD, {"id": machine_id})
+    return State() if stored is None else codec.decode_state(stored)
 
 
 def states_of(connection: Connection, machine_ids: Collection[int]) -> dict[int, State]:
-    query = select(progress.c.machine_id, progress.c.state).where(progress.c.machine_id.in_(machine_ids))
+    query = select(states).where(states.c.machine_id.in_(machine_ids))
     found = {machine_id: codec.decode_state(state) for machine_id, state in connection.execute(query)}
     return {machine_id: found.get(machine_id) or State() for machine_id in machine_ids}
 
 
-def save_progress(connection: Connection, machine_id: int, reached: Progress) -> None:
-    values = vars(reached) | {"state": codec.encode_state(reached.state)}
-    if not connection.execute(_SAVE, values | {"id": machine_id}).rowcount:
-        connection.execute(insert(progress), values | {"machine_id": machine_id})
-
-
-def add(connection: Connection, machine_id: int, new_runs: list[Run], new_doses: list[Dose]) -> None:
-    if new_runs:
-        connection.execute(insert(runs), [asdict(run) | {"machine_id": machine_id} for run in new_runs])
-    if new_doses:
-        connection.execute(insert(doses), [asdict(dose) | {"machine_id": machine_id} for dose in new_doses])
-
-
-def forget_after(connection: Connection, machine_id: int, checkpoint_ms: int) -> None:
-    connection.execute(delete(runs).where(runs.c.machine_id == machine_id, runs.c.closed_ms > checkpoint_ms))
-    connection.execute(delete(doses).where(doses.c.machine_id == machine_id, doses.c.at_ms > checkpoint_ms))
+def save_state(connection: Connection, machine_id: int, state: State) -> None:
+    bulk.upsert(connection, states, [{"machine_id": machine_id, "state": codec.encode_state(state)}])
 
 
 def finished_runs(
@@ -63,7 +35,12 @@ def finished_runs(
     """The runs that began from `start_ms` up to `end_ms`, newest first."""
     rows = connection.execute(
         select(*(runs.c[name] for name in Run.__struct_fields__))
-        .where(runs.c.machine_id == machine_id, runs.c.start_ms >= start_ms, runs.c.start_ms < end_ms)
+        .where(
+            runs.c.machine_id == machine_id,
+            runs.c.start_ms >= start_ms,
+            runs.c.start_ms < end_ms,
+            _CURRENT_RUN,
+        )
         .order_by(runs.c.start_ms.desc())
         .limit(limit)
     )
@@ -72,7 +49,9 @@ def finished_runs(
 
 def finished_run_ms(connection: Connection, machine_ids: Collection[int], since_ms: int) -> dict[int, int]:
     query = select(runs.c.machine_id, func.sum(runs.c.run_ms)).group_by(runs.c.machine_id)
-    rows = connection.execute(query.where(runs.c.machine_id.in_(machine_ids), runs.c.start_ms >= since_ms))
+    rows = connection.execute(
+        query.where(runs.c.machine_id.in_(machine_ids), runs.c.start_ms >= since_ms, _CURRENT_RUN)
+    )
     return dict.fromkeys(machine_ids, 0) | {machine_id: int(run_ms) for machine_id, run_ms in rows}
 
 
@@ -82,7 +61,9 @@ def latest_doses(
     """The doses from `start_ms` up to `end_ms`, newest first."""
     rows = connection.execute(
         select(doses.c.at_ms, doses.c.grams, doses.c.target_g)
-        .where(doses.c.machine_id == machine_id, doses.c.at_ms >= start_ms, doses.c.at_ms < end_ms)
+        .where(
+            doses.c.machine_id == machine_id, doses.c.at_ms >= start_ms, doses.c.at_ms < end_ms, _CURRENT_DOSE
+        )
         .order_by(doses.c.at_ms.desc())
         .limit(limit)
     )

@@ -76,11 +76,6 @@ def advance(connection: Connection, seen: FeedCursor, fed_ms: int) -> bool:
     return bool(connection.execute(update(influx_cursors).where(same).values(**values)).rowcount)
 
 
-def is_behind(connection: Connection, cursor: FeedCursor) -> bool:
-    unfed = (chunks.c.machine_id == cursor.machine_id) & (chunks.c.end_ms > cursor.fed_ms)
-    return connection.scalar(select(chunks.c.end_ms).where(unfed).limit(1)) is not None
-
-
 def behind_ms(connection: Connection) -> dict[int, int]:
     """For each machine with readings that are not yet fed, the time that they span."""
     unfed = (chunks.c.machine_id == _c.machine_id) & (chunks.c.end_ms > _c.fed_ms)

@@ -2,12 +2,17 @@
 
 import msgspec
 from msgspec.structs import asdict
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from minga.analysis.marks import Mark, RetiredPart
 from minga.store.schema.readings import marks
 
 _FIELDS = [marks.c[name] for name in Mark.__struct_fields__]
+_SINCE = (
+    select(marks.c.id, *_FIELDS)
+    .where(marks.c.machine_id == bindparam("id"), marks.c.at_ms >= bindparam("at"))
+    .order_by(marks.c.at_ms, marks.c.id)
+)
 
 
 def add(connection: Connection, machine_id: int, mark: Mark) -> int:
@@ -23,8 +28,7 @@ def remove(connection: Connection, machine_id: int, mark_id: int) -> int:
 
 def since(connection: Connection, machine_id: int, at_ms: int) -> list[tuple[int, Mark]]:
     """The ids and marks from a time on, in the order in which they take effect."""
-    query = select(marks.c.id, *_FIELDS).where(marks.c.machine_id == machine_id, marks.c.at_ms >= at_ms)
-    return [(row[0], Mark(*row[1:])) for row in connection.execute(query.order_by(marks.c.at_ms, marks.c.id))]
+    return [(row[0], Mark(*row[1:])) for row in connection.execute(_SINCE, {"id": machine_id, "at": at_ms})]
 
 
 def save_retired(connection: Connection, mark_id: int, retired: RetiredPart | None) -> None:

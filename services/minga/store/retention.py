@@ -4,8 +4,9 @@ from sqlalchemy import Connection, delete, insert, select
 
 from minga.analysis.readings import Readings, merge
 from minga.clock import HOUR_MS
-from minga.store import codec, influx_cursors
+from minga.store import codec, cursors, influx_cursors
 from minga.store.chunks import BEFORE_ALL, CHUNK_READINGS
+from minga.store.schema.derived import checkpoints
 from minga.store.schema.influx import horizons, influx_points, stragglers
 from minga.store.schema.readings import chunks
 
@@ -19,22 +20,25 @@ def horizon_ms(connection: Connection, machine_id: int) -> int:
 
 
 def prunable(connection: Connection, machine_id: int, before_ms: int) -> list[int]:
-    """The ends of the oldest chunks that are sealed, over before a time, and not owed to InfluxDB."""
-    c = chunks.c
+    """The ends of the oldest chunks that are analysed, over before a time, and not owed to InfluxDB."""
+    if cursors.of(connection, machine_id).recalculating:
+        return []
+    c = checkpoints.c
     last_ms = min(influx_cursors.owed_after_ms(connection, machine_id), before_ms - 1)
-    query = select(c.end_ms).where(c.machine_id == machine_id, c.end_ms <= last_ms, c.checkpoint.is_not(None))
-    return list(connection.scalars(query.order_by(c.end_ms).limit(MAX_CHUNKS_AT_ONCE)))
+    query = select(c.at_ms).where(c.machine_id == machine_id, c.at_ms <= last_ms)
+    return list(connection.scalars(query.order_by(c.at_ms).limit(MAX_CHUNKS_AT_ONCE)))
 
 
 def prune(connection: Connection, machine_id: int, before_ms: int) -> bool:
     """Delete what is `prunable`, and say if there was any. Rollups and all that was derived stay."""
     if not (ends := prunable(connection, machine_id, before_ms)):
         return False
-    c, end_ms = chunks.c, ends[-1]
-    last = select(c.machine_id, c.end_ms, c.checkpoint).where(c.machine_id == machine_id, c.end_ms == end_ms)
+    c, end_ms = checkpoints.c, ends[-1]
+    last = select(c.machine_id, c.at_ms, c.state).where(c.machine_id == machine_id, c.at_ms == end_ms)
     connection.execute(delete(horizons).where(horizons.c.machine_id == machine_id))
     connection.execute(insert(horizons).from_select(["machine_id", "end_ms", "checkpoint"], last))
-    connection.execute(delete(chunks).where(c.machine_id == machine_id, c.end_ms <= end_ms))
+    connection.execute(delete(checkpoints).where(c.machine_id == machine_id, c.at_ms <= end_ms))
+    connection.execute(delete(chunks).where(chunks.c.machine_id == machine_id, chunks.c.end_ms <= end_ms))
     # What InfluxDB was told of this time can no longer change.
     replayed = delete(influx_points).filter_by(machine_id=machine_id, kind="replayed")
     connection.execute(replayed.where(influx_points.c.hour_ms + HOUR_MS <= end_ms))

@@ -58,7 +58,7 @@ def read_series(
     found: dict[str, list[Summaries]] = {signal: [] for signal in signals}
     raw = [(start_ms, end_ms)]
     if step_ms % ROLLUP_MS == 0:
-        sealed_ms, _ = chunks.last_sealed(connection, machine_id)
+        sealed_ms = chunks.extent_of(connection, machine_id).sealed_ms
         first = -(-start_ms // ROLLUP_MS) * ROLLUP_MS
         last = min(end_ms // ROLLUP_MS * ROLLUP_MS, sealed_ms + 1)
         if first < last:

@@ -63,6 +63,9 @@ class Access:
         if not page.caller.may(self.least):
             role = page.translator.gettext(ROLE_NAMES[self.least])
             raise ForbiddenError(N_("This page needs the role “{role}”. Ask an administrator."), role=role)
+        machine = request.path_params.get("machine")
+        if machine or not request.url.path.startswith("/settings"):
+            await run_in_threadpool(page.service.analyser.before_reading, page.coop, machine)
         return page
 
 

@@ -9,10 +9,11 @@ from sqlalchemy import Connection
 
 from minga.alerts.views import AlertStatus
 from minga.clock import moment
+from minga.derivation.status import NOT_ANALYSED, RECALCULATING
 from minga.fleet.machines import Machine
 from minga.fleet.parts import PartStatus
 from minga.fleet.status import MachineStatus, brief_statuses, status_of
-from minga.i18n import N_, Language
+from minga.i18n import N_, Language, Translator
 
 Tone = Literal["critical", "warning", "info", "unknown", "ok"]
 WORST_FIRST: tuple[Tone, ...] = ("critical", "warning", "info", "unknown", "ok")
@@ -30,6 +31,7 @@ _BY_SEVERITY = {
     "warning": Badge("warning", N_("Needs attention")),
     "info": Badge("info", N_("Notice")),
 }
+_NOT_ANALYSED = Badge("warning", N_("Not being analysed"))
 _NO_READINGS = Badge("unknown", N_("No readings yet"))
 
 
@@ -58,9 +60,20 @@ class MachineHealth:
 
     @property
     def verdict(self) -> Badge:
+        if self.status.analysis_error and not self.faults:
+            return _NOT_ANALYSED
         if alerts := self.open_alerts:
             return _BY_SEVERITY[alerts[0].severity]
         return Badge("ok", N_("No alerts")) if self.status.readings else _NO_READINGS
+
+    def doubts(self, reader: Translator) -> list[tuple[Tone, str]]:
+        """Why the figures are not the whole result, if they are not."""
+        found: list[tuple[Tone, str]] = []
+        if cause := self.status.analysis_error:
+            found.append(("warning", reader.gettext(NOT_ANALYSED, cause=cause)))
+        elif (share := self.status.recalculating) is not None:
+            found.append(("info", reader.gettext(RECALCULATING, percent=int(100 * share))))
+        return found
 
     @property
     def rank(self) -> tuple[int, int, float]:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, delete, exc, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, delete, exc, exists, func, insert, select, update
 
 from minga.ingest.messages import Message
 from minga.store.database import Database, cause_of
@@ -60,14 +60,21 @@ def census(connection: Connection) -> Census:
     return Census(len(connection.scalars(alive).all()), connection.execute(unowned).scalar_one())
 
 
+def has_deaf_workers(connection: Connection, until_ms: int) -> bool:
+    """Whether `allow_for_deaf_workers` would change anything."""
+    return bool(connection.scalar(select(exists().where(_unheard_before(until_ms)))))
+
+
 def allow_for_deaf_workers(connection: Connection, until_ms: int) -> None:
     """A machine is not silent while nobody listens for its cooperative."""
+    connection.execute(update(links).where(_unheard_before(until_ms)).values(expected_ms=until_ms))
+
+
+def _unheard_before(until_ms: int) -> ColumnElement[bool]:
     listening = select(workers.c.name).where(IS_ALIVE, workers.c.listening)
     heard = select(leases.c.coop_id).where(leases.c.worker.in_(listening))
     unheard = links.c.machine_id.in_(select(machines.c.id).where(machines.c.coop_id.not_in(heard)))
-    connection.execute(
-        update(links).where(unheard, links.c.expected_ms < until_ms).values(expected_ms=until_ms)
-    )
+    return unheard & (links.c.expected_ms < until_ms)
 
 
 def fair_share(name: str, held: Mapping[str, int], total: int) -> int:

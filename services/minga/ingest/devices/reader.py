@@ -1,12 +1,14 @@
 """One device's messages as rows of signals, with what has to be remembered from each to the next."""
 
 import hashlib
+from contextlib import suppress
 
 import msgspec
 from msgspec import Struct, field
 from sqlalchemy import Connection
 
 from minga.analysis.platform import RESTART_MS
+from minga.errors import InputError
 from minga.fleet import devices
 from minga.fleet.devices import Device
 from minga.fleet.machines import Machine
@@ -60,13 +62,13 @@ class DeviceReader:
         self._connection, self._machine, self._device, self._map = connection, machine, device, field_map
         self._memory = recall(connection, device)
         self._last_reading_ms: int | None = None
-        own_words = frozenset(
-            words_of(f"{device.topic.rpartition('/')[0]} {machine.slug} {machine.design.id}")
-        )
-        parts = {*machine.design.auxiliaries, *machine.setup.process.grades, *machine.design.shafts}
-        self._namer = SignalNamer(
-            field_map, self._memory.naming, own_words - parts, round(device.max_gap_s * 1000)
-        )
+        own_words = frozenset(words_of(f"{device.topic.rpartition('/')[0]} {machine.slug}"))
+        self._max_gap_ms = hold_ms = round(device.max_gap_s * 1000)
+        with suppress(InputError):  # a design that does not load must not cost any reading
+            design, self._max_gap_ms = machine.design, machine.setup.max_gap_ms
+            parts = {*design.auxiliaries, *machine.setup.process.grades, *design.shafts}
+            own_words = (own_words | frozenset(words_of(design.id))) - parts
+        self._namer = SignalNamer(field_map, self._memory.naming, own_words, hold_ms)
 
     def save(self) -> None:
         devices.remember(
@@ -160,7 +162,7 @@ class DeviceReader:
                 continue
             last = memory.last.get(signal)
             if last and last.at_ms <= memory.restarted_ms:
-                silence_ms = min(max(RESTART_MS, 5 * last.spacing_ms), self._machine.setup.max_gap_ms)
+                silence_ms = min(max(RESTART_MS, 5 * last.spacing_ms), self._max_gap_ms)
                 if weighs and last.value >= LOADED_KG and abs(value) <= EMPTY_KG:
                     notes.append(
                         f"{signal} went from {last.value:g} to 0 across a restart; "

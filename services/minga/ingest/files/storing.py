@@ -1,7 +1,8 @@
 """Storing a file's readings, in whatever order it has them, beside a service that is running.
 
-A reading that is older than some that are stored makes those be analysed again. So blocks go straight in
-only while they follow one another. The rest are sorted on disk, and stored from the oldest on.
+A reading that is older than some that are stored makes their chunk be written again. So blocks go straight in
+only while they follow one another. The rest are sorted on disk, and stored from the oldest on. Analysis
+comes last, in one pass.
 """
 
 import time
@@ -12,14 +13,15 @@ from tempfile import TemporaryFile
 import numpy as np
 from sqlalchemy import Connection
 
-from minga.analysis.readings import Readings, merge
-from minga.derivation.recording import record, record_late
+from minga.analysis.readings import Readings
+from minga.derivation.analyser import Analyser
+from minga.derivation.filing import file_readings
 from minga.errors import InputError
 from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.ingest.files.sorting import Sorter
-from minga.store import chunks, derived, retention
-from minga.store.chunks import BEFORE_ALL, CHUNK_READINGS
+from minga.store import chunks, retention
+from minga.store.chunks import BEFORE_ALL
 from minga.store.database import Database
 
 # A writer that waits for SQLite tries again after half the time it has waited, and at least every 0.1 s.
@@ -38,8 +40,8 @@ class ImportWriter:
 
     @property
     def share_done(self) -> float:
-        """Of the work on what was added so far. Reading a row is taken as half of it."""
-        return (1 + self._stored_rows / self._rows) / 2 if self._rows else 1.0
+        """Of the work on what was added so far. Reading a row, storing it and analysing it count the same."""
+        return (1 + self._stored_rows / self._rows) / (2 if self._preview else 3) if self._rows else 1.0
 
     def add(self, readings: Readings, in_order: bool) -> None:
         """Take merged readings. `in_order` tells whether the file had them so."""
@@ -51,7 +53,6 @@ class ImportWriter:
                 and not (self._preview or self._aside.rows)
                 and len(kept) > 0
                 and kept.times[0] > self._last_ms
-                and not self._redone(connection, kept)
             )
         self.pruned += len(pruned)
         self._rows += len(kept)
@@ -65,30 +66,21 @@ class ImportWriter:
             self._aside.add(kept)
 
     def finish(self, on_progress: Callable[[float], None]) -> None:
-        pages = self._counted(self._aside.pages())
-        for page in pages:
-            with self._database.read() as connection:
-                new, changes = self._compared(connection, page)
-                redone = self._redone(connection, page)
+        for page in self._aside.pages():
+            self._stored_rows += len(page)
             if self._preview:
-                self.new += new
-            elif changes and redone:
-                # As many rows as are analysed again go into one commit, which keeps the whole linear.
-                with self._turn() as connection:
-                    batch = _at_least(redone, page, pages)
-                    self.new += record_late(connection, self._machine, int(page.times[0]), batch)
-            elif changes:
+                self.new += self._count_new(page)
+            else:
                 self._record(page)
             on_progress(self.share_done)
-
-    def _counted(self, pages: Iterator[Readings]) -> Iterator[Readings]:
-        for page in pages:
-            self._stored_rows += len(page)
-            yield page
+        if not self._preview:
+            Analyser(self._database).finish([self._machine], lambda share: on_progress((2 + share) / 3))
 
     def _record(self, readings: Readings) -> None:
-        with self._turn() as connection:
-            self.new += record(connection, self._machine, readings)[1]
+        while len(readings):
+            with self._turn() as connection:
+                new, readings = file_readings(connection, self._machine, readings)
+            self.new += new
 
     @contextmanager
     def _turn(self) -> Iterator[Connection]:
@@ -100,26 +92,19 @@ class ImportWriter:
         ended_s = time.monotonic()
         self._next_turn_s = ended_s + min((ended_s - began_s) / 2, _MAX_PAUSE_S)
 
-    def _redone(self, connection: Connection, readings: Readings) -> int:
-        """How many stored readings these would have analysed again, or 0 if that is too few to matter."""
-        _, checkpoint = chunks.last_sealed(connection, self._machine.id, int(readings.times[0]))
-        later = derived.load_progress(connection, self._machine.id).state.readings - checkpoint.readings
-        return later if later > max(len(readings), CHUNK_READINGS) else 0
-
-    def _compared(self, connection: Connection, page: Readings) -> tuple[int, bool]:
-        """How many of its instants are not stored, and whether storing it would change anything."""
-        new, changes = len(page), False
-        for stored in chunks.read(connection, self._machine.id, int(page.times[0]), int(page.times[-1]) + 1):
-            within = page.between(int(stored.times[0]), int(stored.times[-1]) + 1)
-            new -= int(np.isin(within.times, stored.times).sum())
-            changes = changes or not merge([stored, within]).same_as(merge([stored]))
-        return new, changes or new > 0
+    def _count_new(self, page: Readings) -> int:
+        """How many of its instants are not stored."""
+        with self._database.read() as connection:
+            span = int(page.times[0]), int(page.times[-1]) + 1
+            stored = chunks.read(connection, self._machine.id, *span)
+            return len(page) - sum(int(np.isin(each.times, page.times).sum()) for each in stored)
 
 
 @contextmanager
 def import_writer(database: Database, machine: Machine, preview: bool) -> Iterator[ImportWriter]:
     """It sorts in the data folder, since the system's temporary folder may be memory."""
     folder = database.path.parent
+    Analyser(database).catch_up([machine])  # or readings that are not yet filed would be counted as new
     try:
         with TemporaryFile(dir=folder) as scratch:
             yield ImportWriter(database, machine, Sorter(scratch), preview)
@@ -128,11 +113,3 @@ def import_writer(database: Database, machine: Machine, preview: bool) -> Iterat
             "The readings cannot be sorted in {folder}: {cause}. Make room, and import the file again."
         )
         raise InputError(message, folder=folder, cause=error.strerror) from None
-
-
-def _at_least(rows: int, first: Readings, others: Iterator[Readings]) -> Iterator[Readings]:
-    page: Readings | None = first
-    while page is not None:
-        yield page
-        rows -= len(page)
-        page = next(others, None) if rows > 0 else None

@@ -1,19 +1,27 @@
 """Minga's own telemetry: a JSON object of signals with an optional time, or an array of them."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
 
-from minga.analysis.readings import base_signal
+import msgspec
+import numpy as np
+
+from minga.analysis.readings import Floats, Readings, base_signal
 from minga.ingest.dating import parse_time
 from minga.ingest.formats.decoded import DecodedMessage, Envelope, PayloadError, Row
 from minga.ingest.formats.lenient import load_json, to_number
-from minga.ingest.formats.limits import MAX_FIELD_LENGTH, clipped
+from minga.ingest.formats.limits import MAX_CELLS, MAX_FIELD_LENGTH, check_json, clipped
 from minga.ingest.values import least, most
 from minga_core.signals import KNOWN, signal_name
+from minga_core.wire import MAX_SIGNALS
 
 TIME_KEYS = frozenset({"time", "timestamp", "ts", "datetime"})
 MAX_DEPTH = 4
 MAX_NOTES = 20
+MIN_TABLE_ROWS = 8  # fewer are quicker one by one
+_NUMBERS = msgspec.json.Decoder(list[dict[str, float | None]])
 
 
 def decode(payload: bytes, envelope: Envelope) -> DecodedMessage:
@@ -29,6 +37,55 @@ def decode(payload: bytes, envelope: Envelope) -> DecodedMessage:
     if not decoded.rows:
         raise PayloadError("; ".join(decoded.notes[:5]) or "the message holds no number")
     return decoded
+
+
+def decode_table(payload: bytes, earliest_ms: int, latest_ms: int) -> Readings | None:
+    """Decode an array of readings a column at a time, which is many times quicker than `decode`.
+
+    None unless it needs no judgement: only possible numbers, and epoch times in s or ms within the bounds.
+    """
+    if not payload.startswith(b"["):
+        return None
+    check_json(payload)
+    try:
+        rows = _NUMBERS.decode(payload)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        return None
+    layout = _layout(frozenset().union(*rows)) if len(rows) >= MIN_TABLE_ROWS else None
+    if layout is None or len(rows) * len(layout.keys) > MAX_CELLS:
+        return None
+    table = np.array([[row.get(key, math.nan) for row in rows] for key in layout.keys], np.float64)
+    stamps, values = table[0], table[1:]
+    times = np.rint(np.where(stamps >= 1e11, stamps, stamps * 1000))
+    timely = (times >= earliest_ms) & (times <= latest_ms)
+    impossible = (values < layout.lowest) | (values > layout.highest)
+    if not timely.all() or impossible.any() or np.isnan(values).all(axis=0).any():
+        return None
+    return Readings(times.astype(np.int64), dict(zip(layout.signals, values, strict=True)))
+
+
+@dataclass(frozen=True)
+class _Layout:
+    keys: tuple[str, ...]  # the time's first
+    signals: tuple[str, ...]
+    lowest: Floats  # a row for each signal
+    highest: Floats
+
+
+def _layout(keys: frozenset[str]) -> _Layout | None:
+    is_small = len(keys) <= MAX_SIGNALS and max(map(len, keys), default=0) <= MAX_FIELD_LENGTH
+    return _known_layout(keys) if is_small and not keys >= {"boot", "seq"} else None
+
+
+@lru_cache(maxsize=256)
+def _known_layout(keys: frozenset[str]) -> _Layout | None:
+    """None unless one key is the time and each of the others is a different signal."""
+    by_signal = {signal: key for key in keys if (signal := _named(key)[0])}
+    times, signals = by_signal.keys() & TIME_KEYS, sorted(by_signal.keys() - TIME_KEYS)
+    if len(by_signal) < len(keys) or len(times) != 1 or not signals:
+        return None
+    lowest, highest = (np.array([[bound(signal)] for signal in signals]) for bound in (least, most))
+    return _Layout(tuple(by_signal[name] for name in (*times, *signals)), tuple(signals), lowest, highest)
 
 
 def _row(item: dict[str, object], envelope: Envelope, notes: list[str]) -> Row | None:

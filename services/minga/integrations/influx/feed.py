@@ -12,7 +12,7 @@ from minga.integrations.influx import refusals, status
 from minga.integrations.influx.client import LINES_A_REQUEST, Client, InfluxUnavailableError, RefusedLine
 from minga.integrations.influx.target import Target
 from minga.integrations.influx.writes import PendingWrite, Review, prepare_write
-from minga.store import influx_cursors, retention
+from minga.store import cursors, influx_cursors, retention
 from minga.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
@@ -126,11 +126,19 @@ class InfluxFeed:
         try:
             with self._database.read() as connection:
                 cursor = influx_cursors.of(connection, machine.id)
-                if cursor is None or self._stopping.is_set():
+                analysis = cursors.of(connection, machine.id)
+                # While history is derived again, its checkpoints are not whole.
+                if cursor is None or analysis.recalculating or self._stopping.is_set():
                     return None
-                write = prepare_write(connection, machine, cursor, self._reviews[machine.id], self._clock())
-                advances = write.lines and write.fed_ms > cursor.fed_ms
-                if not advances and influx_cursors.is_behind(connection, cursor):
+                write = prepare_write(
+                    connection,
+                    machine,
+                    cursor,
+                    self._reviews[machine.id],
+                    analysis.analysed_ms,
+                    self._clock(),
+                )
+                if not write.more and analysis.analysed_ms > write.fed_ms:
                     raise RuntimeError("readings are waiting, and none could be read")
         except exc.OperationalError:
             raise

@@ -82,7 +82,7 @@ def batch_points(connection: Connection, machine: Machine, from_ms: int) -> Iter
 def present_points(connection: Connection, machine: Machine, now_ms: int) -> Iterator[Point]:
     """They stand at the start of today in UTC, and take the place of yesterday's."""
     at_ms = now_ms - now_ms % DAY_MS
-    state = derived.load_progress(connection, machine.id).state
+    state = derived.load_state(connection, machine.id)
     values: dict[str, float | str | None] = {
         "open_alerts": len(list_alerts(connection, [machine.id], "open")),
         "last_seen_ms": state.last_ms,

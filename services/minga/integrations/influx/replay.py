@@ -24,18 +24,20 @@ from minga.clock import HOUR_MS
 from minga.fleet.machines import Machine
 from minga.integrations.influx import syntax
 from minga.integrations.influx.syntax import Point, fields_of, series_of
-from minga.store import chunks, marks
+from minga.store import checkpoints, chunks, marks
 from minga.store.chunks import AFTER_ALL, BEFORE_ALL, CHUNK_READINGS
 
 MINUTE_MS = 60_000
 MAX_READINGS = 3 * CHUNK_READINGS
 
 
-def next_after(connection: Connection, machine: Machine, fed_ms: int) -> tuple[Readings, list[Point], bool]:
-    """The next stretch of readings after a time, the points that follow from it, and whether it is full."""
-    checkpoint_ms, state = chunks.last_sealed(connection, machine.id, fed_ms + 1)
+def next_after(
+    connection: Connection, machine: Machine, fed_ms: int, analysed_ms: int
+) -> tuple[Readings, list[Point], bool]:
+    """The next analysed readings after a time, the points that follow from them, and whether more wait."""
+    checkpoint_ms, state = checkpoints.latest(connection, machine.id, fed_ms + 1)
     pages, unfed = [], 0
-    for page in chunks.read(connection, machine.id, checkpoint_ms + 1, AFTER_ALL):
+    for page in chunks.read(connection, machine.id, checkpoint_ms + 1, analysed_ms + 1):
         pages.append(page)
         unfed += len(page.between(fed_ms + 1, AFTER_ALL))
         if unfed >= MAX_READINGS:

@@ -47,14 +47,19 @@ class PendingWrite:
 
 
 def prepare_write(
-    connection: Connection, machine: Machine, cursor: FeedCursor, review: Review, now_ms: int
+    connection: Connection,
+    machine: Machine,
+    cursor: FeedCursor,
+    review: Review,
+    analysed_ms: int,
+    now_ms: int,
 ) -> PendingWrite:
     write = PendingWrite(
         machine, cursor, max(cursor.fed_ms, retention.horizon_ms(connection, machine.id)), review
     )
     changed_ms = review.changed_ms
 
-    readings, points, write.more = replay.next_after(connection, machine, write.fed_ms)
+    readings, points, write.more = replay.next_after(connection, machine, write.fed_ms, analysed_ms)
     if len(readings):
         first_ms, write.fed_ms = write.fed_ms + 1, int(readings.times[-1])
         write.lines += reading_lines(machine, readings)

@@ -6,6 +6,7 @@ A change here needs a file in migrations/versions.
 from minga.store.schema import (
     accounts,
     alerts,
+    derived,
     devices,
     influx,
     leases,
@@ -20,6 +21,7 @@ from minga.store.schema.columns import metadata
 __all__ = [
     "accounts",
     "alerts",
+    "derived",
     "devices",
     "influx",
     "leases",

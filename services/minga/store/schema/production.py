@@ -117,6 +117,7 @@ slices = Table(
     metadata,
     of_machine(primary_key=True),
     key("start_ms", BigInteger),
+    key("generation", Integer),
     required("end_ms", BigInteger),
     required("batch_ms", BigInteger),
     required("closed_ms", BigInteger),

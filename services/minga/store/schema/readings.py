@@ -1,4 +1,4 @@
-"""Readings, what is derived from them, and how they arrived."""
+"""Readings, the marks among them, and how they arrived."""
 
 from sqlalchemy import (
     BigInteger,
@@ -15,16 +15,39 @@ from sqlalchemy import (
 
 from minga.store.schema.columns import key, metadata, of_machine, required
 
-# A machine's readings, in order and without overlap. A sealed chunk is compressed and has a checkpoint:
-# the analysis state after its last reading. The unsealed chunks that follow the last sealed one are the tail.
+# Readings that have been acknowledged to their sender, in order of arrival, until they are filed in chunks.
+arrivals = Table(
+    "arrivals",
+    metadata,
+    key("id", Integer),
+    of_machine(),
+    required("readings", Integer),
+    required("data", LargeBinary),
+    Index(None, "machine_id", "id"),
+    sqlite_autoincrement=True,
+)
+
+# A machine's readings, in order and without overlap. Sealed chunks are compressed. The plain ones that
+# follow them are the tail.
 chunks = Table(
     "chunks",
     metadata,
     of_machine(primary_key=True),
     key("end_ms", BigInteger),
     required("start_ms", BigInteger),
-    Column("checkpoint", LargeBinary),
     required("data", LargeBinary),
+)
+
+# How much a machine's chunks hold. See `chunks.Extent`.
+extents = Table(
+    "extents",
+    metadata,
+    of_machine(primary_key=True),
+    required("readings", BigInteger),
+    required("end_ms", BigInteger),
+    required("sealed_ms", BigInteger),
+    required("tail_chunks", Integer),
+    required("tail_readings", Integer),
 )
 
 # The quarter-hour summaries of each sealed chunk, for all its signals together.
@@ -34,16 +57,6 @@ rollups = Table(
     of_machine(primary_key=True),
     key("end_ms", BigInteger),
     required("data", LargeBinary),
-)
-
-progress = Table(
-    "progress",
-    metadata,
-    of_machine(primary_key=True),
-    required("design", Text),  # the fingerprint of what the state was derived with
-    required("state", LargeBinary),
-    required("tail_chunks", Integer),
-    required("tail_readings", Integer),
 )
 
 marks = Table(
@@ -59,35 +72,12 @@ marks = Table(
     Index(None, "machine_id", "at_ms"),
 )
 
-runs = Table(
-    "runs",
-    metadata,
-    of_machine(primary_key=True),
-    key("start_ms", BigInteger),
-    required("end_ms", BigInteger),
-    required("closed_ms", BigInteger),
-    required("run_ms", BigInteger),
-    Column("energy_wh", Double),
-    Column("cycles", Double),
-    sqlite_with_rowid=False,
-)
-
-doses = Table(
-    "doses",
-    metadata,
-    of_machine(primary_key=True),
-    key("at_ms", BigInteger),
-    required("grams", Double),
-    required("target_g", Double),
-    sqlite_with_rowid=False,
-)
-
 links = Table(
     "links",
     metadata,
     of_machine(primary_key=True),
     Column("heard_ms", BigInteger),  # when readings last arrived
-    Column("expected_ms", BigInteger),  # silence past this raises an alert
+    Column("expected_ms", BigInteger),  # silence past this is looked into
     Column("agent_ms", BigInteger),  # when the agent last gave its status
     Column("online", Boolean),
     Column("backlog", BigInteger),
@@ -96,6 +86,7 @@ links = Table(
     Column("thinned", BigInteger),
     Column("clock_set", Boolean),
     Column("sensors_failing", Text),  # one a line
+    Column("newest_ms", BigInteger),  # the latest time among the readings that last arrived
 )
 
 # Messages that had to be dated on arrival, by the identity that their sender gave them.

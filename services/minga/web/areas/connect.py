@@ -7,12 +7,12 @@ from fastapi import Response
 from sqlalchemy import Connection
 
 from minga.analysis.readings import Readings, merge
-from minga.derivation.recording import record
 from minga.errors import InputError
 from minga.fleet import machines
 from minga.fleet.machines import Machine
 from minga.fleet.status import status_of
 from minga.i18n import N_
+from minga.store import arrivals
 from minga.web.access import Technician
 from minga.web.page import Page
 from minga.web.routing import page_router
@@ -106,6 +106,7 @@ def type_a_reading(page: Technician) -> Response:
         if not columns:
             raise InputError(N_("Fill in at least one value."))
         with page.write() as connection:
-            record(connection, machine, merge([Readings(np.array([page.now_ms], np.int64), columns)]))
+            reading = merge([Readings(np.array([page.now_ms], np.int64), columns)])
+            arrivals.add(connection, [(machine.id, reading)])
         return page.redirect(f"/machines/{machine.path}", N_("The reading is saved."))
     return connect(page)

@@ -15,15 +15,14 @@ router = page_router()
 def fleet(page: Member) -> Response:
     if not page.may("operator"):
         return page.redirect(page.home)
-    with page.service.pipeline.right_of_way.taken():
-        reader = page.translator
-        with page.read() as connection:
-            machines = list_machines(connection, page.coop)
-            healths = healths_of(connection, machines, page.now_ms, page.language)
-        healths.sort(key=lambda health: health.rank)
-        return page.render(
-            "fleet/fleet.html",
-            machines=[(health, headline(health, reader)) for health in healths],
-            troubled=sum(health.verdict.tone in ("critical", "warning") for health in healths),
-            running=sum(health.running for health in healths),
-        )
+    reader = page.translator
+    with page.read() as connection:
+        machines = list_machines(connection, page.coop)
+        healths = healths_of(connection, machines, page.now_ms, page.language)
+    healths.sort(key=lambda health: health.rank)
+    return page.render(
+        "fleet/fleet.html",
+        machines=[(health, headline(health, reader)) for health in healths],
+        troubled=sum(health.verdict.tone in ("critical", "warning") for health in healths),
+        running=sum(health.running for health in healths),
+    )

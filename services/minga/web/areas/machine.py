@@ -83,11 +83,6 @@ def overview(page: Operator) -> Response:
 
 @router.get("/signals")
 def signals(page: Operator) -> Response:
-    with page.service.pipeline.right_of_way.taken():
-        return _charts(page)
-
-
-def _charts(page: Page) -> Response:
     with page.read() as connection:
         health = _health(page, connection)
         span, known = _span(page, health), describe(health, page.translator)

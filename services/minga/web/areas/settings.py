@@ -7,7 +7,7 @@ from babel import Locale
 from fastapi import Response
 
 from minga.accounts import tokens
-from minga.derivation.recording import rederive
+from minga.derivation.changes import follow_settings
 from minga.fleet.cooperatives import save_cooperative
 from minga.fleet.machines import list_machines
 from minga.i18n import LANGUAGES, N_, Language
@@ -73,7 +73,7 @@ def change_cooperative(page: Admin) -> Response:
             save_cooperative(connection, changed)
             if changed.altitude_m != page.coop.altitude_m:
                 for machine in list_machines(connection, changed):
-                    rederive(connection, machine)
+                    follow_settings(connection, machine)
         return page.redirect("/settings/cooperative", N_("Saved."))
     return cooperative(page)
 

@@ -5,7 +5,7 @@ from pathlib import PureWindowsPath
 
 from fastapi import Response
 
-from minga.derivation.recording import rederive
+from minga.derivation.changes import follow_settings
 from minga.design.loader import LARGEST_FILE_BYTES, ModelSource, builtin_models, load, text_of
 from minga.errors import ConflictError, InputError
 from minga.fleet import machines
@@ -66,7 +66,7 @@ def change_machine(page: Technician) -> Response:
         with page.write() as connection:
             machines.save_machine(connection, changed)
             if changed.source != found.source:
-                rederive(connection, changed)
+                follow_settings(connection, changed)
         return page.redirect("/settings/machines", N_("Saved."))
     return show_machine(page)
 

@@ -1,0 +1,75 @@
+"""Keeping one machine's failure from the others in its turn, and recording when it begins and ends."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from sqlalchemy import Connection, exc
+
+from minga.fleet.machines import Machine
+from minga.store import analysis_failures
+from minga.store.analysis_failures import Stage
+from minga.store.database import Database
+
+log = logging.getLogger(__name__)
+
+
+class FailureLog:
+    """One turn's. An OperationalError is the database's trouble and not a machine's, so it is raised."""
+
+    def __init__(self, database: Database, known: dict[int, dict[Stage, str]]) -> None:
+        self.failed: set[int] = set()
+        self._database, self._known = database, known
+        self._changes: dict[tuple[Machine, Stage], Exception | None] = {}
+
+    @contextmanager
+    def watching(self, machine: Machine, stage: Stage) -> Iterator[None]:
+        try:
+            yield
+        except exc.OperationalError:
+            raise
+        except Exception as error:  # noqa: BLE001 (it is logged and stored)
+            self._failed(machine, stage, error)
+
+    def write(
+        self, stage: Stage, machines: Sequence[Machine], work: Callable[[Connection, Sequence[Machine]], None]
+    ) -> list[Machine]:
+        """Do the work for all in one transaction or, if that fails, for each alone. Returns those done."""
+        if not machines:
+            return []
+        try:
+            with self._database.write({machine.coop.slug for machine in machines}) as connection:
+                work(connection, machines)
+        except exc.OperationalError:
+            raise
+        except Exception as error:  # noqa: BLE001 (it is logged and stored)
+            if len(machines) > 1:
+                return [done for machine in machines for done in self.write(stage, [machine], work)]
+            self._failed(machines[0], stage, error)
+            return []
+        for machine in machines:
+            self.succeeded(machine, stage)
+        return list(machines)
+
+    def succeeded(self, machine: Machine, stage: Stage) -> None:
+        if stage in self._known.get(machine.id, ()):
+            self._changes[machine, stage] = None
+
+    def save(self) -> None:
+        if not self._changes:
+            return
+        with self._database.write({machine.coop.slug for machine, _ in self._changes}) as connection:
+            for (machine, stage), error in self._changes.items():
+                if error:
+                    log.error(
+                        "The analysis of %s has failed. Its readings are kept.", machine.path, exc_info=error
+                    )
+                    analysis_failures.note(connection, machine.id, stage, error)
+                else:
+                    log.warning("The analysis of %s is working again.", machine.path)
+                    analysis_failures.clear(connection, machine.id, stage)
+
+    def _failed(self, machine: Machine, stage: Stage, error: Exception) -> None:
+        self.failed.add(machine.id)
+        if self._known.get(machine.id, {}).get(stage) != analysis_failures.describe(error):
+            self._changes[machine, stage] = error
