@@ -33,9 +33,9 @@ def _environment(arguments):
     return ENVIRONMENT | ({"MINGA_DATABASE": url.read_text()} if url and url.exists() else {})
 
 
-def start(program, *arguments, **options):
+def start(program, *arguments, environment=None, **options):
     command = [PROGRAMS / program, *map(str, arguments)]
-    return subprocess.Popen(command, env=_environment(arguments), text=True, **options)
+    return subprocess.Popen(command, env=_environment(arguments) | (environment or {}), text=True, **options)
 
 
 def run(program, *arguments):
@@ -46,8 +46,8 @@ def run(program, *arguments):
 class Server:
     """`minga serve` on free loopback ports, with its embedded broker unless given a Mosquitto."""
 
-    def __init__(self, data, mosquitto=None, arguments=()):
-        self.data = Path(data)
+    def __init__(self, data, mosquitto=None, arguments=(), environment=None):
+        self.data, self._environment = Path(data), environment
         self.port = free_port()
         self.mqtt_port = mosquitto.port if mosquitto else free_port()
         self.url = f"http://127.0.0.1:{self.port}"
@@ -60,7 +60,9 @@ class Server:
     def start(self, wait=True):
         self.data.mkdir(exist_ok=True)
         with self.log.open("a") as log:
-            self.process = start("minga", *self._arguments, stdout=log, stderr=log)
+            self.process = start(
+                "minga", *self._arguments, environment=self._environment, stdout=log, stderr=log
+            )
         if wait:
             eventually(lambda: self.health() == 200)
         return self
