@@ -21,25 +21,25 @@ from minga.store.schema.production import batches
 log = logging.getLogger(__name__)
 
 MAX_RECORDS = 20_000  # in one report or spreadsheet of batches or of work
-FURTHEST_OFFSET = 10_000
+MAX_OFFSET = 10_000
 JOBS_AT_ONCE, JOBS_WAITING, MAX_WAIT_S = 2, 8, 60
 RETRY_LATER = {"Retry-After": "10"}
 
 
-def body_within(request: Request, most_bytes: int) -> Receive:
+def body_within(request: Request, max_bytes: int) -> Receive:
     """The body's source. A declared length is refused now, and a chunked one when it passes the limit."""
     too_large = TooLargeError(
-        N_("That is too much to send at once. The limit is {kb} kB."), kb=most_bytes // 1000
+        N_("That is too much to send at once. The limit is {kb} kB."), kb=max_bytes // 1000
     )
     declared, received = request.headers.get("Content-Length", ""), 0
-    if declared.isdecimal() and float(declared) > most_bytes:
+    if declared.isdecimal() and float(declared) > max_bytes:
         raise too_large
 
     async def receive() -> Message:
         nonlocal received
         message = await request.receive()
         received += len(message.get("body", b""))
-        if received > most_bytes:
+        if received > max_bytes:
             raise too_large
         return message
 

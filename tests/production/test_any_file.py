@@ -11,7 +11,7 @@ from minga.accounts.tokens import Caller
 from minga.errors import InputError
 from minga.i18n import Translator
 from minga.production.batch_import import import_batches
-from minga.production.batch_rows import Defaults
+from minga.production.batch_rows import ImportDefaults
 from minga.production.batches import BatchFilter
 from minga.production.member_import import import_members
 from minga.production.members import Actor
@@ -73,7 +73,7 @@ def test_any_table_is_imported_or_refused_in_words(site, tmp_path, kind, needed)
             if kind == "members":
                 result = import_members(site.database, actor.caller, path, ReadOptions())
             else:
-                defaults = Defaults(machine, date(2026, 5, 20))
+                defaults = ImportDefaults(machine, date(2026, 5, 20))
                 result = import_batches(site.database, actor, path, ReadOptions(), defaults, site.now_ms)
         except InputError as error:
             assert error.text("es") != error.text("en")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from minga.i18n import Translator
-from minga.web.figures import Figures
+from minga.web.figures import NumberFormatter
 from minga.web.forms import FieldError, Form
 
 
@@ -62,4 +62,4 @@ def test_dates_are_iso_or_day_first():
 
 @given(st.decimals(0, 10**6, places=3), st.sampled_from(["es", "en"]))
 def test_a_number_put_into_a_field_is_read_back_the_same(value, language):
-    assert typed(Figures(Translator(language)).typed(value)).decimal("x") == value
+    assert typed(NumberFormatter(Translator(language)).typed(value)).decimal("x") == value

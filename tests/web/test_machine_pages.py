@@ -11,12 +11,12 @@ from minga.store.series import Series
 from minga.web.drawing.axes import time_axis
 from minga.web.drawing.charts import control_limits, histogram, signal_chart
 from minga.web.drawing.drive_train import drive_train
-from minga.web.figures import Figures
+from minga.web.figures import NumberFormatter
 from minga.web.navigation import MACHINE
-from minga.web.signals import Band
+from minga.web.signals import NormalBand
 from tests.web.pages import words
 
-ENGLISH = Figures(Translator("en"))
+ENGLISH = NumberFormatter(Translator("en"))
 LIMA = ZoneInfo("America/Lima")
 GEARED = """
 [motor]
@@ -151,7 +151,7 @@ def test_the_drawing_follows_branches_and_couplings():
 def test_a_line_breaks_where_readings_are_missing():
     values = [0, 10, 10, 5, 0]
     series = Series([0, 10_000, 50_000, 60_000, 100_000], values, values, values)
-    chart = signal_chart(series, Band(4, 8, 6), time_axis(0, 100_000, LIMA, "en"), 15_000, ENGLISH)
+    chart = signal_chart(series, NormalBand(4, 8, 6), time_axis(0, 100_000, LIMA, "en"), 15_000, ENGLISH)
     assert (chart.line, chart.lone) == ("M0,100 10,0M50,0 60,50", "M100,100h0")
     assert (chart.band.y, chart.band.height) == (20, 40)
 
@@ -173,6 +173,6 @@ def test_control_limits_are_2_66_mean_moving_ranges_from_the_mean():
 
 
 def test_a_histograms_bars_stand_as_high_as_their_counts():
-    chart = histogram([250.1] * 4 + [260.1] * 2, Band(245, 255, 250), ENGLISH)
+    chart = histogram([250.1] * 4 + [260.1] * 2, NormalBand(245, 255, 250), ENGLISH)
     assert [bar.height for bar in chart.bars] == [80, 40]
     assert chart.y_ticks[-1].label == "5"

@@ -15,7 +15,7 @@ _MAX_HEADING_LENGTH = 200
 
 
 @dataclass(frozen=True)
-class Column:
+class SignalColumn:
     index: int
     label: str  # for messages
     signal: str
@@ -31,7 +31,7 @@ class Layout:
     time: int
     clock: int | None  # a separate column for the time of day
     utc: bool  # the heading says so
-    columns: list[Column]
+    columns: list[SignalColumn]
 
     def time_text(self, cells: list[str]) -> str:
         day = cells[self.time] if self.time < len(cells) else ""
@@ -166,8 +166,10 @@ def _is_epoch(cell: str) -> bool:
     return whole.isdecimal() and len(whole) >= 10
 
 
-def _signal_columns(headings: list[str], mapped: dict[int, str], taken: set[int | None]) -> list[Column]:
-    columns: dict[str, Column] = {}
+def _signal_columns(
+    headings: list[str], mapped: dict[int, str], taken: set[int | None]
+) -> list[SignalColumn]:
+    columns: dict[str, SignalColumn] = {}
     for index, heading in enumerate(headings):
         if index in taken:
             continue
@@ -190,7 +192,7 @@ def _signal_columns(headings: list[str], mapped: dict[int, str], taken: set[int 
                 number=index + 1,
             )
         if signal not in ("", TIME):
-            columns[signal] = Column(index, _label(headings, index), signal, unit, expected)
+            columns[signal] = SignalColumn(index, _label(headings, index), signal, unit, expected)
     if not columns:
         raise TableError(
             "has no named column of values; name one, as in {flag}2=power_w ({columns})",

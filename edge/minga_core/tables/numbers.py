@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
-from minga_core.tables.rows import Exact, Hint, Message, Row, TableError, at_line, quoted
+from minga_core.tables.rows import Hint, Message, NumericCell, Row, TableError, at_line, quoted
 
 DecimalMark = Literal[",", "."]
 
@@ -31,7 +31,7 @@ def is_number(cell: str) -> bool:
 
 def parse_quantity(cell: str, decimal: DecimalMark | None) -> tuple[float, str]:
     """A cell's number and the unit after it, if any. `decimal` settles forms such as 1.234."""
-    if isinstance(cell, Exact):
+    if isinstance(cell, NumericCell):
         return float(cell.removesuffix("%")), "%" * cell.endswith("%")
     match = _match(cell)
     marks = _marks(match) if match else []
@@ -64,7 +64,7 @@ def detect_decimals(
             continue
         for column in columns:
             cell = cells[column] if column < len(cells) else ""
-            if ("." in cell or "," in cell) and not isinstance(cell, Exact) and (match := _match(cell)):
+            if ("." in cell or "," in cell) and not isinstance(cell, NumericCell) and (match := _match(cell)):
                 marks = _marks(match)
                 if len(marks) == 1:
                     proven[column].update(marks)

@@ -13,11 +13,11 @@ from pathlib import Path
 
 from minga_core.signals import KNOWN, MISSING, base_signal
 from minga_core.tables.dates import DateOrder, TimeParser, detect_date_order, is_serial
-from minga_core.tables.layout import Column, Layout, find_layout
+from minga_core.tables.layout import Layout, SignalColumn, find_layout
 from minga_core.tables.numbers import DecimalMark, detect_decimals, is_number, parse_quantity
 from minga_core.tables.rows import (
-    Exact,
     Message,
+    NumericCell,
     OnOversize,
     Problem,
     Row,
@@ -79,12 +79,12 @@ def read_readings(
     """The file's readings, at most `block_rows` at a time. Raises TableError, which names the file."""
     try:
         table = open_table(Path(path))
-        yield from _Reader(table, mapping, zone, date_order, decimal).blocks(block_rows)
+        yield from _BlockReader(table, mapping, zone, date_order, decimal).blocks(block_rows)
     except TableError as error:
         raise TableError("{file}: {cause}", file=Path(path).name or path, cause=message_of(error)) from None
 
 
-class _Reader:
+class _BlockReader:
     def __init__(
         self,
         table: Table,
@@ -215,7 +215,7 @@ class _Reader:
                 columns[column.signal] = self._values(column, lines, cells)
         return columns
 
-    def _values(self, column: Column, lines: Sequence[int], cells: Sequence[str]) -> "array[float]":
+    def _values(self, column: SignalColumn, lines: Sequence[int], cells: Sequence[str]) -> "array[float]":
         decimal = self._decimals[column.index]
         values = _plain_numbers(cells, decimal)
         if values is not None:
@@ -263,7 +263,7 @@ def _mostly_numbers(cells: Sequence[str]) -> bool:
 def _plain_numbers(cells: Sequence[str], decimal: DecimalMark | None) -> "array[float] | None":
     """The whole column at once, if every cell is a plain finite number or empty."""
     text = "\0".join(cells)
-    if all(isinstance(cell, Exact) or not cell for cell in cells):
+    if all(isinstance(cell, NumericCell) or not cell for cell in cells):
         decimal = "."
     if "_" in text or ("." in text and decimal != "."):
         return None
@@ -276,7 +276,7 @@ def _plain_numbers(cells: Sequence[str], decimal: DecimalMark | None) -> "array[
     return None if not math.isfinite(sum(values)) and any(map(math.isinf, values)) else values
 
 
-def _value(cell: str, column: Column, decimal: DecimalMark | None) -> float:
+def _value(cell: str, column: SignalColumn, decimal: DecimalMark | None) -> float:
     if cell.strip().lower() in MISSING:
         return math.nan
     value, suffix = parse_quantity(cell, decimal)

@@ -10,7 +10,7 @@ MAX_ROW_LENGTH = 32_768
 Row = tuple[int, list[str]]  # the line number and the cells, untrimmed
 
 
-class Exact(str):
+class NumericCell(str):
     """A cell that a workbook holds as a number, so that its point is a decimal point."""
 
 

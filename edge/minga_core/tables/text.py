@@ -35,7 +35,10 @@ BYTE_ORDER_MARKS = (
 )
 _NOT_TEXT = (
     (b"PK\x03\x04", Message("is a spreadsheet or a ZIP archive; save it as CSV")),
-    (b"\xd0\xcf\x11\xe0", Message("is an Excel workbook of the old kind, or has a password; save it as CSV")),
+    (
+        b"\xd0\xcf\x11\xe0",
+        Message("is an Excel workbook of the old kind, or has a password; save it as CSV"),
+    ),
     (b"\x1f\x8b", Message("is compressed; unpack it first")),
     (b"%PDF", Message("is a PDF document, not a CSV file")),
 )

@@ -15,11 +15,14 @@ from minga.store.schema.users import sign_in_attempts, users
 WINDOW_MS = 15 * 60_000
 # The first limit is the tightest, so that one stranger's guesses do not lock a user out everywhere.
 MAX_FOR_USER_AT_ADDRESS = 5
-MAX_FOR_USER = MOST_FOR_ADDRESS = 30
+MAX_FOR_USER = MAX_FOR_ADDRESS = 30
 
 
 def check_password(database: Database, username: str, password: str, address: str, now_ms: int) -> User:
-    """The attempt is counted before the slow check, so that guesses sent together are limited too."""
+    """Return the user whose password this is, or refuse.
+
+    The attempt is counted before the slow check, so that guesses sent together are limited too.
+    """
     # People type their password into the wrong box, so what they typed there is not stored either.
     name_digest = digest(normal_username(username))
     with database.write(EVERYTHING) as connection:
@@ -45,7 +48,7 @@ def _count_attempt(connection: Connection, name_digest: str, address: str, now_m
     for alike, most in (
         (same_user & same_address, MAX_FOR_USER_AT_ADDRESS),
         (same_user, MAX_FOR_USER),
-        (same_address, MOST_FOR_ADDRESS),
+        (same_address, MAX_FOR_ADDRESS),
     ):
         oldest = select(c.at_ms).where(alike).order_by(c.at_ms.desc()).offset(most - 1).limit(1)
         if (at_ms := connection.scalar(oldest)) is not None:

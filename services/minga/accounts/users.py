@@ -94,7 +94,7 @@ def find_user(connection: Connection, username: str) -> User | None:
 
 
 def get_user(connection: Connection, username: str, within: Cooperative | None = None) -> User:
-    """One outside `within` is reported as if they did not exist."""
+    """Return a user. One outside `within` is reported as if they did not exist."""
     user = find_user(connection, username)
     if user is None or (within and not user.membership(within.slug)):
         raise NotFoundError(N_("There is no user “{name}”."), name=username)
@@ -109,7 +109,7 @@ def list_users(connection: Connection, coop: Cooperative | None = None) -> list[
 
 
 def set_password(connection: Connection, user: User, password: str) -> None:
-    """Also signs the user out everywhere."""
+    """Change a user's password, and sign them out everywhere."""
     hashed = hash_password(password)
     connection.execute(update(users).where(users.c.id == user.id).values(password_hash=hashed))
     connection.execute(delete(sessions).where(sessions.c.user_id == user.id))

@@ -83,9 +83,9 @@ def alerts(listing: Listing) -> list[AlertEntry]:
 
 
 @router.get("/machines/{coop}/{machine}/alerts")
-def machine_alerts(installed: TheMachine, listing: Listing) -> list[AlertEntry]:
+def machine_alerts(the_machine: TheMachine, listing: Listing) -> list[AlertEntry]:
     """Newest first, by when they opened."""
-    return listing.of([installed])
+    return listing.of([the_machine])
 
 
 @router.get("/alerts/{alert_id}")

@@ -20,24 +20,26 @@ class DeviceBody(Body):
 
 
 @router.get("")
-def list_devices(connection: Reading, caller: TheCaller, installed: TheMachine) -> list[DeviceEntry]:
+def list_devices(connection: Reading, caller: TheCaller, the_machine: TheMachine) -> list[DeviceEntry]:
     """All of these routes need the role technician."""
     caller.require("technician")
-    return device_entries(connection, installed)
+    return device_entries(connection, the_machine)
 
 
 @router.post("", status_code=201)
-def add_device(service: TheService, caller: TheCaller, installed: TheMachine, new: DeviceBody) -> DeviceEntry:
+def add_device(
+    service: TheService, caller: TheCaller, the_machine: TheMachine, new: DeviceBody
+) -> DeviceEntry:
     """On an outside broker the topic must begin with the cooperative's id and a slash."""
     caller.require("technician")
-    wanted, shared = DeviceRequest(new.format, new.topic, new.map), service.pipeline.routes.shared
+    device_request, shared = DeviceRequest(new.format, new.topic, new.map), service.pipeline.routes.shared
     with service.database.write(EVERYTHING) as connection:
-        return connect_device(connection, installed, wanted, vetted=False, shared_broker=shared)
+        return connect_device(connection, the_machine, device_request, vetted=False, shared_broker=shared)
 
 
 @router.delete("/{device_id}", status_code=204)
-def remove_device(service: TheService, caller: TheCaller, installed: TheMachine, device_id: int) -> None:
+def remove_device(service: TheService, caller: TheCaller, the_machine: TheMachine, device_id: int) -> None:
     """Its readings stay."""
     caller.require("technician")
     with service.database.write(EVERYTHING) as connection:
-        devices.remove_device(connection, installed, device_id, service.clock())
+        devices.remove_device(connection, the_machine, device_id, service.clock())

@@ -10,7 +10,7 @@ from minga.api.values import Day
 from minga.ingest.files.exports import import_export
 from minga.ingest.files.tables import ImportResult, import_readings
 from minga.production.batch_import import import_batches
-from minga.production.batch_rows import Defaults
+from minga.production.batch_rows import ImportDefaults
 from minga.production.columns import RowImportResult
 from minga.production.member_import import import_members
 from minga.production.trade import Unit
@@ -49,7 +49,7 @@ def batches_from_file(
     preview: bool = False,
 ) -> RowImportResult:
     """CSV or XLSX. `machine`, `day` and `unit` stand for what the file does not say."""
-    defaults = Defaults(machine, day, unit or "")
+    defaults = ImportDefaults(machine, day, unit or "")
     return import_batches(
         service.database, actor, file, choices, defaults, service.clock(), preview=preview, language=language
     )
@@ -59,7 +59,7 @@ def batches_from_file(
 def readings_from_file(
     service: TheService,
     language: TheLanguage,
-    installed: TheMachine,
+    the_machine: TheMachine,
     choices: TheChoices,
     file: TheFile,
     _turn: Turn,
@@ -68,5 +68,5 @@ def readings_from_file(
     """Needs the role technician. CSV, XLSX, or the file that `minga-edge export` writes."""
     database, now_ms = service.database, service.clock()
     if is_export(file):
-        return import_export(database, installed, file, now_ms, preview=preview, language=language)
-    return import_readings(database, installed, file, choices, now_ms, preview=preview, language=language)
+        return import_export(database, the_machine, file, now_ms, preview=preview, language=language)
+    return import_readings(database, the_machine, file, choices, now_ms, preview=preview, language=language)

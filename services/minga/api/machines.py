@@ -50,15 +50,15 @@ def fleet(
 
 @router.get("/{coop}/{machine}")
 def status(
-    service: TheService, connection: Reading, installed: TheMachine, language: TheLanguage
+    service: TheService, connection: Reading, the_machine: TheMachine, language: TheLanguage
 ) -> MachineStatus:
-    return status_of(connection, installed, service.clock(), language)
+    return status_of(connection, the_machine, service.clock(), language)
 
 
 @router.get("/{coop}/{machine}/design")
-def design(installed: TheMachine) -> Response:
+def design(the_machine: TheMachine) -> Response:
     """What the design predicts at the cooperative's altitude, as `minga design --json` gives it."""
-    prediction = predict(installed.design, installed.coop.altitude_m)
+    prediction = predict(the_machine.design, the_machine.coop.altitude_m)
     return Response(json.encode(prediction), media_type="application/json")
 
 
@@ -66,30 +66,30 @@ def design(installed: TheMachine) -> Response:
 def series(
     service: TheService,
     connection: Reading,
-    installed: TheMachine,
+    the_machine: TheMachine,
     span: TheSpan,
     signal: Annotated[list[str] | None, Query(description="Repeat it for several. Default: all.")] = None,
     points: Annotated[int, Query(ge=2, le=MAX_POINTS)] = 500,
 ) -> History:
     """Least, mean and greatest value in each interval. By default, the day up to the last reading."""
-    signals = signal or list(derived.load_state(connection, installed.id).held)
+    signals = signal or list(derived.load_state(connection, the_machine.id).held)
     if points * len(set(signals)) > MAX_POINTS_IN_ALL:
         raise InputError(
             N_("That is over {most} points in all. Ask for fewer signals."), most=MAX_POINTS_IN_ALL
         )
-    return history_of(connection, installed, signals, span.start_ms, span.end_ms, points, service.archive)
+    return history_of(connection, the_machine, signals, span.start_ms, span.end_ms, points, service.archive)
 
 
 @router.get("/{coop}/{machine}/runs")
-def runs(connection: Reading, installed: TheMachine, span: TheSpan, paging: ThePaging) -> list[RunStatus]:
+def runs(connection: Reading, the_machine: TheMachine, span: TheSpan, paging: ThePaging) -> list[RunStatus]:
     """Newest first."""
-    return paging.of(runs_of(connection, installed, *span.edges_ms, paging.end))
+    return paging.of(runs_of(connection, the_machine, *span.edges_ms, paging.end))
 
 
 @router.get("/{coop}/{machine}/doses")
-def doses(connection: Reading, installed: TheMachine, span: TheSpan, paging: ThePaging) -> list[DoseEntry]:
+def doses(connection: Reading, the_machine: TheMachine, span: TheSpan, paging: ThePaging) -> list[DoseEntry]:
     """Newest first."""
-    found = paging.of(derived.latest_doses(connection, installed.id, *span.edges_ms, paging.end))
+    found = paging.of(derived.latest_doses(connection, the_machine.id, *span.edges_ms, paging.end))
     return [DoseEntry(moment(dose.at_ms), dose.grams, dose.target_g) for dose in found]
 
 
@@ -102,30 +102,32 @@ def doses(connection: Reading, installed: TheMachine, span: TheSpan, paging: The
 def export_table(
     service: TheService,
     connection: Reading,
-    installed: TheMachine,
+    the_machine: TheMachine,
     language: TheLanguage,
     span: TheSpan,
     table: MachineTable,
     kind: Format,
 ) -> Response:
     """One of the machine's tables as a spreadsheet."""
-    wanted = ExportRequest(installed, Translator(language), service.clock(), *span.edges_ms)
-    return download(export(machine_sheet(connection, table, wanted), kind, installed.coop.zone, language))
+    export_request = ExportRequest(the_machine, Translator(language), service.clock(), *span.edges_ms)
+    return download(
+        export(machine_sheet(connection, table, export_request), kind, the_machine.coop.zone, language)
+    )
 
 
 @router.get("/{coop}/{machine}/rules")
-def rules(connection: Reading, installed: TheMachine, language: TheLanguage) -> Coverage:
+def rules(connection: Reading, the_machine: TheMachine, language: TheLanguage) -> Coverage:
     """Which rules watch the machine, which sensors the others need, and the baselines learned."""
-    return coverage_of(connection, installed, language)
+    return coverage_of(connection, the_machine, language)
 
 
 @router.get("/{coop}/{machine}/link")
-def link(connection: Reading, installed: TheMachine) -> LinkStatus:
+def link(connection: Reading, the_machine: TheMachine) -> LinkStatus:
     """When the machine was last heard, and its agent's own report."""
-    return link_status(connection, installed)
+    return link_status(connection, the_machine)
 
 
 @router.get("/{coop}/{machine}/rejects", dependencies=[TECHNICIAN])
-def rejects(connection: Reading, installed: TheMachine, paging: ThePaging) -> list[RejectStatus]:
+def rejects(connection: Reading, the_machine: TheMachine, paging: ThePaging) -> list[RejectStatus]:
     """Needs the role technician. Messages that were refused or partly left out, and why. Newest first."""
-    return paging.of(rejects_of(connection, installed, paging.end))
+    return paging.of(rejects_of(connection, the_machine, paging.end))

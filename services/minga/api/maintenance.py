@@ -71,7 +71,7 @@ class CalendarFeedBody(Body):
 
 
 @dataclass(frozen=True)
-class _Writing:
+class _WorkWriter:
     service: TheService
     write: Write
     caller: TheCaller
@@ -87,8 +87,8 @@ class _Writing:
 
 
 @dataclass(frozen=True)
-class _Booking(_Writing):
-    installed: TheMachine
+class _MachineWorkWriter(_WorkWriter):
+    the_machine: TheMachine
     idempotency_key: Annotated[
         str | None, Header(description="Any text of your own. Sent again, it returns the first record.")
     ] = None
@@ -118,8 +118,8 @@ class _WorkQuery:
         return download(export(sheet, kind, self.caller.coop.zone, self.language))
 
 
-Writing = Annotated[_Writing, Depends()]
-Booking = Annotated[_Booking, Depends()]
+WorkWriter = Annotated[_WorkWriter, Depends()]
+MachineWorkWriter = Annotated[_MachineWorkWriter, Depends()]
 Listing = Annotated[_WorkQuery, Depends()]
 NOW, NO_REASON, UNNAMED = RelearnBody.model_validate({}), VoidBody(), CalendarFeedBody.model_validate({})
 
@@ -135,39 +135,41 @@ def plans(service: TheService, connection: Reading, caller: TheCaller, language:
 def plan(
     service: TheService,
     connection: Reading,
-    installed: TheMachine,
+    the_machine: TheMachine,
     language: TheLanguage,
     day: Annotated[Day | None, Query(description="Of the checklist. Default: today.")] = None,
 ) -> Plan:
-    return plan_of(connection, installed, service.clock(), language, day)
+    return plan_of(connection, the_machine, service.clock(), language, day)
 
 
 @router.post(f"{_MACHINE}/work", status_code=201)
-def record_work(booking: Booking, body: WorkBody) -> WorkEntry:
+def record_work(booking: MachineWorkWriter, body: WorkBody) -> WorkEntry:
     """Tasks of the plan or the checklist, or unplanned work."""
     details = booking.details(body, body.time, body.cost)
     with booking.transaction() as (connection, now_ms):
-        work_id = work.record_work(connection, booking.caller, booking.installed, body.tasks, details, now_ms)
+        work_id = work.record_work(
+            connection, booking.caller, booking.the_machine, body.tasks, details, now_ms
+        )
         return booking.entry(connection, work_id)
 
 
 @router.get(f"{_MACHINE}/parts/{{part}}")
 def history(
-    part: str, service: TheService, connection: Reading, installed: TheMachine, language: TheLanguage
+    part: str, service: TheService, connection: Reading, the_machine: TheMachine, language: TheLanguage
 ) -> PartHistory:
     """The part now fitted and those before it, against the design life."""
-    return part_history(connection, installed, part, service.clock(), language)
+    return part_history(connection, the_machine, part, service.clock(), language)
 
 
 @router.post(f"{_MACHINE}/parts/{{part}}/replace", status_code=201)
-def replace_part(part: str, booking: Booking, body: ReplacementBody) -> Replacement:
+def replace_part(part: str, booking: MachineWorkWriter, body: ReplacementBody) -> Replacement:
     """Needs the role technician. Restarts the part's life and resolves its alerts."""
     details = booking.details(body, body.time, body.cost)
     with booking.transaction() as (connection, now_ms):
         work_id = work.replace_part(
             connection,
             booking.caller,
-            booking.installed,
+            booking.the_machine,
             part,
             details,
             now_ms,
@@ -179,22 +181,22 @@ def replace_part(part: str, booking: Booking, body: ReplacementBody) -> Replacem
 
 
 @router.post(f"{_MACHINE}/parts/{{part}}/used", status_code=201)
-def begin_used(part: str, booking: Booking, body: UsedPartBody) -> WorkEntry:
+def begin_used(part: str, booking: MachineWorkWriter, body: UsedPartBody) -> WorkEntry:
     """Needs the role technician. The part was not new when Minga began. Sending it again corrects it."""
     details = booking.details(body, body.fitted)
     with booking.transaction() as (connection, now_ms):
         work_id = work.begin_used(
-            connection, booking.caller, booking.installed, part, body.hours, details, now_ms
+            connection, booking.caller, booking.the_machine, part, body.hours, details, now_ms
         )
         return booking.entry(connection, work_id)
 
 
 @router.post(f"{_MACHINE}/relearn", status_code=201)
-def relearn(booking: Booking, body: RelearnBody = NOW) -> WorkEntry:
+def relearn(booking: MachineWorkWriter, body: RelearnBody = NOW) -> WorkEntry:
     """Needs the role technician. The machine is sound as it is now: learn its baselines again."""
     details = booking.details(body, body.time)
     with booking.transaction() as (connection, now_ms):
-        work_id = work.relearn(connection, booking.caller, booking.installed, details, now_ms)
+        work_id = work.relearn(connection, booking.caller, booking.the_machine, details, now_ms)
         return booking.entry(connection, work_id)
 
 
@@ -219,7 +221,7 @@ def export_log(listing: Listing, span: TheSpan, kind: Format, checklist: Daily =
 
 
 @router.post("/maintenance/work/{work_id}/void")
-def void_work(work_id: int, writing: Writing, body: VoidBody = NO_REASON) -> WorkEntry:
+def void_work(work_id: int, writing: WorkWriter, body: VoidBody = NO_REASON) -> WorkEntry:
     """Needs the role technician. The record stays in the log and loses its effect."""
     with writing.transaction() as (connection, now_ms):
         work.void_work(connection, writing.caller, work_id, body.reason, now_ms)
@@ -254,7 +256,7 @@ def calendars(connection: Reading, caller: TheCaller) -> list[feeds.CalendarFeed
 
 @router.post("/maintenance/calendars", status_code=201)
 def add_calendar(
-    request: Request, writing: Writing, body: CalendarFeedBody = UNNAMED
+    request: Request, writing: WorkWriter, body: CalendarFeedBody = UNNAMED
 ) -> feeds.NewCalendarFeed:
     """Needs the role technician. The address is shown only this once."""
     with writing.transaction() as (connection, now_ms):
@@ -263,7 +265,7 @@ def add_calendar(
 
 
 @router.delete("/maintenance/calendars/{feed_id}", status_code=204)
-def revoke_calendar(feed_id: int, writing: Writing) -> None:
+def revoke_calendar(feed_id: int, writing: WorkWriter) -> None:
     """Needs the role technician."""
     with writing.transaction() as (connection, now_ms):
         feeds.revoke_feed(connection, writing.caller, feed_id, now_ms)

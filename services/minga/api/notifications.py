@@ -30,10 +30,10 @@ class _PreferencesBody(Body):
     escalate_after_min: int | None = Field(ESCALATE_AFTER_MIN, description="Null or 0 for never.")
     digest: bool = True
 
-    def over(self, wants: Preferences) -> Preferences:
+    def over(self, preferences: Preferences) -> Preferences:
         given = self.model_dump(exclude_unset=True, exclude={"url"})
-        given["language"] = self.language or wants.language
-        return replace(wants, **given)
+        given["language"] = self.language or preferences.language
+        return replace(preferences, **given)
 
 
 class NewRecipient(_PreferencesBody):
@@ -73,9 +73,9 @@ def add_recipient(
 ) -> RecipientEntry:
     """A destination on a private address can be added only with `minga recipient add`."""
     destination = check_destination(body.url.get_secret_value(), trusted=False)
-    wants = body.over(Preferences(body.name, caller.coop.language))
+    preferences = body.over(Preferences(body.name, caller.coop.language))
     with write() as connection:
-        added = recipients.add_recipient(connection, caller.coop, wants, destination, service.clock())
+        added = recipients.add_recipient(connection, caller.coop, preferences, destination, service.clock())
         return views.recipient_entry(connection, added, language)
 
 
@@ -87,8 +87,10 @@ def change_recipient(
     destination = None if body.url is None else check_destination(body.url.get_secret_value(), trusted=False)
     with write() as connection:
         recipient = recipients.get_recipient(connection, known.coop, known.id)
-        wants = body.over(recipient.wants)
-        changed = recipients.change_recipient(connection, recipient, wants, destination, service.clock())
+        preferences = body.over(recipient.preferences)
+        changed = recipients.change_recipient(
+            connection, recipient, preferences, destination, service.clock()
+        )
         return views.recipient_entry(connection, changed, language)
 
 

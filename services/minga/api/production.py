@@ -22,7 +22,7 @@ from minga.production.batches import (
     BatchFilter,
     Revision,
     get_batch,
-    get_booked,
+    get_stored_batch,
     history_of,
     list_batches,
     machine_of,
@@ -185,7 +185,7 @@ def book(
     service: TheService,
     write: Write,
     actor: TheActor,
-    installed: TheMachine,
+    the_machine: TheMachine,
     language: TheLanguage,
     key: Key,
     body: TypedBatchBody,
@@ -195,8 +195,8 @@ def book(
     start, end = body.times(actor.coop)
     when = BatchPeriod(start or day_of(now_ms, actor.coop), end)
     with write() as connection:
-        details = body.details(installed, trade_of(connection, actor.coop).weights)
-        number = booking.book(connection, actor, installed, when, details, now_ms, key)
+        details = body.details(the_machine, trade_of(connection, actor.coop).weights)
+        number = booking.book(connection, actor, the_machine, when, details, now_ms, key)
         return get_batch(connection, actor, number, language).batch
 
 
@@ -205,15 +205,15 @@ def start(
     service: TheService,
     write: Write,
     actor: TheActor,
-    installed: TheMachine,
+    the_machine: TheMachine,
     language: TheLanguage,
     key: Key,
     body: BatchBody,
 ) -> Batch:
     """A batch that begins now, and takes the machine's readings until it is finished."""
     with write() as connection:
-        details = body.details(installed, trade_of(connection, actor.coop).weights)
-        number = booking.start(connection, actor, installed, details, service.clock(), key)
+        details = body.details(the_machine, trade_of(connection, actor.coop).weights)
+        number = booking.start(connection, actor, the_machine, details, service.clock(), key)
         return get_batch(connection, actor, number, language).batch
 
 
@@ -222,7 +222,7 @@ def claim(
     service: TheService,
     write: Write,
     actor: TheActor,
-    installed: TheMachine,
+    the_machine: TheMachine,
     language: TheLanguage,
     key: Key,
     body: ClaimBody,
@@ -230,8 +230,8 @@ def claim(
     """All the detected work from `start` to `end`, as one batch."""
     span_ms = time_of(body.start, actor.coop), time_of(body.end, actor.coop)
     with write() as connection:
-        details = body.details(installed, trade_of(connection, actor.coop).weights)
-        number = booking.claim(connection, actor, installed, span_ms, details, service.clock(), key)
+        details = body.details(the_machine, trade_of(connection, actor.coop).weights)
+        number = booking.claim(connection, actor, the_machine, span_ms, details, service.clock(), key)
         return get_batch(connection, actor, number, language).batch
 
 
@@ -240,8 +240,8 @@ def finish(
     service: TheService, write: Write, actor: TheActor, language: TheLanguage, number: int, body: BatchBody
 ) -> Batch:
     with write() as connection:
-        booked = get_booked(connection, actor, number)
-        details = body.details(machine_of(connection, actor, booked), booked.terms.weights)
+        stored = get_stored_batch(connection, actor, number)
+        details = body.details(machine_of(connection, actor, stored), stored.terms.weights)
         booking.finish(connection, actor, number, details, service.clock())
         return get_batch(connection, actor, number, language).batch
 
@@ -260,8 +260,8 @@ def correct(
         before = get_batch(connection, actor, number, language)
         cleared = {name for name, value in body.amounts.items() if value == ""}
         kept = {name: value for name, value in body.amounts.items() if name not in cleared}
-        said = body.model_copy(update={"amounts": kept}).details(before.machine, before.terms.weights)
-        details = booking.amended(before, said, body.model_fields_set, cleared)
+        changes = body.model_copy(update={"amounts": kept}).details(before.machine, before.terms.weights)
+        details = booking.amended(before, changes, body.model_fields_set, cleared)
         when = booking.moved(before, *body.times(actor.coop))
         booking.correct(
             connection,

@@ -139,17 +139,17 @@ def change_trade(write: Write, actor: TheActor, body: TradeBody) -> Trade:
 
 
 @router.put("/machines/{coop}/{machine}/fee")
-def change_fee(write: Write, actor: TheActor, installed: TheMachine, body: FeeBody) -> Trade:
+def change_fee(write: Write, actor: TheActor, the_machine: TheMachine, body: FeeBody) -> Trade:
     """Needs the role admin. For batches booked from now on."""
     actor.caller.require("admin")
     with write() as connection:
-        set_fee(connection, installed, Fee(**body.model_dump()))
+        set_fee(connection, the_machine, Fee(**body.model_dump()))
         return trade_of(connection, actor.coop)
 
 
 @router.delete("/machines/{coop}/{machine}/fee", status_code=204)
-def remove_fee(write: Write, actor: TheActor, installed: TheMachine) -> None:
+def remove_fee(write: Write, actor: TheActor, the_machine: TheMachine) -> None:
     """Needs the role admin."""
     actor.caller.require("admin")
     with write() as connection:
-        set_fee(connection, installed, None)
+        set_fee(connection, the_machine, None)

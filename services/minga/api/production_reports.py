@@ -43,13 +43,13 @@ def stops(connection: Reading, actor: TheActor, period: ThePeriod, paging: ThePa
 
 @router.post("/machines/{coop}/{machine}/downtime", status_code=201)
 def record_stop(
-    service: TheService, write: Write, actor: TheActor, installed: TheMachine, body: StopBody
+    service: TheService, write: Write, actor: TheActor, the_machine: TheMachine, body: StopBody
 ) -> Stop:
     with write() as connection:
         return add_stop(
             connection,
             actor.caller,
-            installed,
+            the_machine,
             local_time(body.start, actor.coop),
             body.minutes,
             body.reason,

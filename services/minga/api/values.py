@@ -14,7 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSche
 from minga.api.access import TheCaller
 from minga.errors import InputError
 from minga.fleet.cooperatives import Cooperative
-from minga.http_limits import FURTHEST_OFFSET
+from minga.http_limits import MAX_OFFSET
 from minga.i18n import N_
 from minga.store.chunks import AFTER_ALL, BEFORE_ALL
 from minga.typed_times import day_or_time_given, time_given
@@ -113,7 +113,7 @@ def _span(
 @dataclass(frozen=True)
 class Paging:
     limit: Annotated[int, Query(ge=1, le=MAX_LISTED)] = 100
-    offset: Annotated[int, Query(ge=0, le=FURTHEST_OFFSET, description="How many to skip.")] = 0
+    offset: Annotated[int, Query(ge=0, le=MAX_OFFSET, description="How many to skip.")] = 0
 
     @property
     def end(self) -> int:

@@ -85,7 +85,7 @@ def _caught_up(database: Database, scope: str) -> list[Machine]:
 
 
 def caller_in(coop: Cooperative, by: str = "") -> Caller:
-    """Whoever can run a command has the data folder, and so may do anything."""
+    """Return an administrator: whoever can run a command has the data folder, and may do anything."""
     return Caller(coop, "admin", clean_name(by) or login_name())
 
 
@@ -113,7 +113,7 @@ def day_from(text: str | None) -> date | None:
 
 
 def number_from(text: str | None) -> Decimal | None:
-    """With a decimal point or comma, and no unit."""
+    """Read a number with a decimal point or comma, and no unit."""
     if text is None:
         return None
     try:

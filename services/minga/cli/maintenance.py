@@ -93,7 +93,7 @@ def record(
     as_json: Json = False,
 ) -> None:
     """Record tasks as done or, with none, the unplanned work that --note describes."""
-    with _visit(data, path) as at:
+    with _machine_transaction(data, path) as at:
         details = _details(at.caller.coop, when, by, note, cost, key)
         entry = at.entry(
             work.record_work(at.connection, at.caller, at.machine, tasks or [], details, now_ms())
@@ -119,7 +119,7 @@ def replace(
     as_json: Json = False,
 ) -> None:
     """Record that a part was replaced. Its life starts again, and the old one's record is kept."""
-    with _visit(data, path) as at:
+    with _machine_transaction(data, path) as at:
         details = _details(at.caller.coop, when, by, note, cost, key)
         work_id = work.replace_part(
             at.connection,
@@ -149,7 +149,7 @@ def used(
     as_json: Json = False,
 ) -> None:
     """Say that a part was not new when Minga began. Saying it again corrects it."""
-    with _visit(data, path) as at:
+    with _machine_transaction(data, path) as at:
         details = _details(at.caller.coop, fitted, by, note, None, key)
         entry = at.entry(
             work.begin_used(at.connection, at.caller, at.machine, part, hours, details, now_ms())
@@ -168,7 +168,7 @@ def relearn(
     as_json: Json = False,
 ) -> None:
     """Say that the machine is sound as it is now, and have its baselines learned again."""
-    with _visit(data, path) as at:
+    with _machine_transaction(data, path) as at:
         details = _details(at.caller.coop, when, by, note, None, key)
         entry = at.entry(work.relearn(at.connection, at.caller, at.machine, details, now_ms()))
     report(as_json, entry, lambda: shown.recorded(entry))
@@ -291,7 +291,7 @@ def revoke_calendar(
 
 
 @dataclass(frozen=True)
-class _Visit:
+class _MachineTransaction:
     connection: Connection
     caller: Caller
     machine: Machine
@@ -301,10 +301,10 @@ class _Visit:
 
 
 @contextmanager
-def _visit(data: Path | None, path: str) -> Iterator[_Visit]:
+def _machine_transaction(data: Path | None, path: str) -> Iterator[_MachineTransaction]:
     with writing(data, path) as connection:
         machine = get_machine(connection, path)
-        yield _Visit(connection, caller_in(machine.coop), machine)
+        yield _MachineTransaction(connection, caller_in(machine.coop), machine)
 
 
 def _details(

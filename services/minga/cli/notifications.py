@@ -56,7 +56,7 @@ def add(
     with database.read() as connection:
         within = get_cooperative(connection, coop)
     destination = _destination(url)
-    wants = _with(
+    preferences = _with(
         Preferences(name, within.language),
         machines,
         language=language,
@@ -66,7 +66,7 @@ def add(
         digest=digest,
     )
     with database.write([coop]) as connection:
-        added = recipients.add_recipient(connection, within, wants, destination, now_ms())
+        added = recipients.add_recipient(connection, within, preferences, destination, now_ms())
         entry = views.recipient_entry(connection, added, user_language())
 
     def show() -> None:
@@ -95,8 +95,8 @@ def change(
     destination = None if url is None else _destination(url)
     with writing(data, coop) as connection:
         recipient = recipients.get_recipient(connection, get_cooperative(connection, coop), recipient_id)
-        wants = _with(
-            recipient.wants,
+        preferences = _with(
+            recipient.preferences,
             machines,
             name=name,
             language=language,
@@ -105,7 +105,7 @@ def change(
             escalate_after_min=escalate_after_min,
             digest=digest,
         )
-        changed = recipients.change_recipient(connection, recipient, wants, destination, now_ms())
+        changed = recipients.change_recipient(connection, recipient, preferences, destination, now_ms())
         entry = views.recipient_entry(connection, changed, user_language())
     report(as_json, entry, lambda: _show([entry]))
 
@@ -124,7 +124,7 @@ def remove(coop: CoopId, recipient_id: Id, data: Data = None, as_json: Json = Fa
     with writing(data, coop) as connection:
         recipient = recipients.get_recipient(connection, get_cooperative(connection, coop), recipient_id)
         recipients.remove_recipient(connection, recipient)
-    report(as_json, {"removed": recipient.id}, lambda: say(f"Removed {recipient.wants.name}."))
+    report(as_json, {"removed": recipient.id}, lambda: say(f"Removed {recipient.preferences.name}."))
 
 
 @commands.command()
@@ -134,7 +134,9 @@ def test(coop: CoopId, recipient_id: Id, data: Data = None, as_json: Json = Fals
     with database.read() as connection:
         recipient = recipients.get_recipient(connection, get_cooperative(connection, coop), recipient_id)
     trial = views.send_test(database, recipient, now_ms, user_language())
-    report(as_json, trial, lambda: say(trial.problem or f"Sent. Ask {recipient.wants.name} if it arrived."))
+    report(
+        as_json, trial, lambda: say(trial.problem or f"Sent. Ask {recipient.preferences.name} if it arrived.")
+    )
     if not trial.sent:
         raise typer.Exit(1)
 
@@ -146,10 +148,10 @@ def _destination(url: str) -> Destination:
     return check_destination(url.removeprefix("\ufeff"), trusted=True)
 
 
-def _with(wants: Preferences, machines: list[str] | None, **options: Any) -> Preferences:
+def _with(preferences: Preferences, machines: list[str] | None, **options: Any) -> Preferences:
     if machines:
         options["machines"] = tuple(filter(None, machines))
-    return replace(wants, **{name: value for name, value in options.items() if value is not None})
+    return replace(preferences, **{name: value for name, value in options.items() if value is not None})
 
 
 def _show(entries: list[RecipientEntry]) -> None:

@@ -53,7 +53,7 @@ from minga.fleet.machines import Machine, get_machine
 from minga.i18n import N_
 from minga.production import amounts, booking
 from minga.production.batch_import import import_batches
-from minga.production.batch_rows import Defaults
+from minga.production.batch_rows import ImportDefaults
 from minga.production.batches import BatchWithSources, get_batch, history_of, list_batches
 from minga.production.booking import BatchDetails, BatchPeriod
 from minga.production.members import Actor, named_member
@@ -114,17 +114,17 @@ def _at(connection: Connection, path: str, by: str) -> tuple[Actor, Machine]:
     return Actor(caller_in(machine.coop, by)), machine
 
 
-def _logged(connection: Connection, actor: Actor, number: int) -> BatchWithSources:
+def _get_batch(connection: Connection, actor: Actor, number: int) -> BatchWithSources:
     return get_batch(connection, actor, number, actor.coop.language)
 
 
-def _report(as_json: bool, logged: BatchWithSources) -> None:
+def _report(as_json: bool, sourced: BatchWithSources) -> None:
     def show() -> None:
-        show_batches([logged.batch])
-        table(("Amount", "Value"), logged.batch.amounts.items(), "No amounts yet.")
-        show_figures(logged.batch.figures)
+        show_batches([sourced.batch])
+        table(("Amount", "Value"), sourced.batch.amounts.items(), "No amounts yet.")
+        show_figures(sourced.batch.figures)
 
-    report(as_json, logged.batch, show)
+    report(as_json, sourced.batch, show)
 
 
 @commands.command()
@@ -148,8 +148,8 @@ def add(
         details = _details(connection, machine, _pairs(given), member, lot, minutes, note)
         when = BatchPeriod(_starting(start) or day_of(now_ms(), actor.coop), time_of(end) if end else None)
         number = booking.book(connection, actor, machine, when, details, now_ms(), key and f"api:{key}")
-        logged = _logged(connection, actor, number)
-    _report(as_json, logged)
+        sourced = _get_batch(connection, actor, number)
+    _report(as_json, sourced)
 
 
 @commands.command("start")
@@ -166,8 +166,8 @@ def begin(
         actor, machine = _at(connection, path, by)
         details = BatchDetails(member_from(connection, actor, member), lot)
         number = booking.start(connection, actor, machine, details, now_ms())
-        logged = _logged(connection, actor, number)
-    _report(as_json, logged)
+        sourced = _get_batch(connection, actor, number)
+    _report(as_json, sourced)
 
 
 @commands.command()
@@ -185,13 +185,13 @@ def finish(
     """Finish a batch, with the amounts that no sensor gives."""
     with writing(data, coop) as connection:
         actor = actor_in(connection, coop, by)
-        before = _logged(connection, actor, number)
+        before = _get_batch(connection, actor, number)
         details = _details(
             connection, before.machine, _pairs(given), None, lot, minutes, note, before.terms.weights
         )
         booking.finish(connection, actor, number, details, now_ms())
-        logged = _logged(connection, actor, number)
-    _report(as_json, logged)
+        sourced = _get_batch(connection, actor, number)
+    _report(as_json, sourced)
 
 
 @commands.command()
@@ -216,8 +216,8 @@ def claim(
         )
         details = _details(connection, machine, _pairs(given), member, lot, None, note)
         number = booking.claim(connection, actor, machine, (first, last), details, now_ms())
-        logged = _logged(connection, actor, number)
-    _report(as_json, logged)
+        sourced = _get_batch(connection, actor, number)
+    _report(as_json, sourced)
 
 
 @commands.command()
@@ -240,16 +240,18 @@ def correct(
     """Change what is given and keep the rest. AMOUNT= with no value takes an amount away."""
     with writing(data, coop) as connection:
         actor = actor_in(connection, coop, by)
-        before, pairs = _logged(connection, actor, number), _pairs(given)
+        before, pairs = _get_batch(connection, actor, number), _pairs(given)
         options = {"member_id": member, "lot": lot, "minutes": minutes, "note": note}
         written = {name: text for name, text in pairs.items() if text}
-        said = _details(connection, before.machine, written, member, lot, minutes, note, before.terms.weights)
+        changes = _details(
+            connection, before.machine, written, member, lot, minutes, note, before.terms.weights
+        )
         changed = {name for name, value in options.items() if value is not None}
-        details = booking.amended(before, said, changed, pairs.keys() - written.keys())
+        details = booking.amended(before, changes, changed, pairs.keys() - written.keys())
         when = booking.moved(before, _starting(start), time_of(end) if end else None)
         booking.correct(connection, actor, number, when, details, reason, now_ms(), None, remeasure)
-        logged = _logged(connection, actor, number)
-    _report(as_json, logged)
+        sourced = _get_batch(connection, actor, number)
+    _report(as_json, sourced)
 
 
 @commands.command()
@@ -260,8 +262,8 @@ def void(
     with writing(data, coop) as connection:
         actor = actor_in(connection, coop, by)
         booking.void(connection, actor, number, reason, now_ms())
-        logged = _logged(connection, actor, number)
-    _report(as_json, logged)
+        sourced = _get_batch(connection, actor, number)
+    _report(as_json, sourced)
 
 
 @commands.command()
@@ -271,8 +273,8 @@ def show(
     """Show a batch's amounts, figures and fee."""
     with reading(data, coop) as connection:
         actor = actor_in(connection, coop)
-        logged = get_batch(connection, actor, number, language or actor.coop.language)
-    _report(as_json, logged)
+        sourced = get_batch(connection, actor, number, language or actor.coop.language)
+    _report(as_json, sourced)
 
 
 @commands.command()
@@ -312,10 +314,10 @@ def list_(
     """List batches, newest first."""
     with reading(data, scope) as connection:
         actor, selection = selection_from(connection, scope, member, season, first, last)
-        logged = list_batches(
+        sourced = list_batches(
             connection, actor, replace(selection, limit=limit), language or actor.coop.language
         )
-    found = [each.batch for each in logged]
+    found = [each.batch for each in sourced]
     report(as_json, found, lambda: show_batches(found))
 
 
@@ -365,7 +367,7 @@ def import_file(
     with database.read() as connection, translatable():
         coop, machine = scope_of(connection, scope)
         choices = ReadOptions(parse_mapping(mapping or []), date_order, decimal, sheet)
-    defaults = Defaults(machine, day_from(day), unit or "")
+    defaults = ImportDefaults(machine, day_from(day), unit or "")
     with progress_bar() as advance:
         result = import_batches(
             database,

@@ -20,19 +20,21 @@ EARLY = 0.9  # tasks are done at this share of their interval
 
 
 @dataclass(frozen=True)
-class _Past:
+class _MaintenanceHistory:
     neglected: tuple[str, ...] = ()  # tasks whose last round was missed
     used_hours: dict[str, float] = field(default_factory=dict)  # by part
     slipping_belt: str | None = None  # replaced when the story's slip ends
 
 
-def _past_of(character: Character) -> _Past:
+def _past_of(character: Character) -> _MaintenanceHistory:
     return {
-        "desvainadora": _Past(neglected=("calibrate",), used_hours={"rod-ends": 2100}),
-        "clasificadora": _Past(("tighten-bolts",), {"belt": 2400, "springs": 3050}, slipping_belt="belt"),
-        "quebradora": _Past(used_hours={"slider": 1750}),
-        "extractora": _Past(neglected=("check-belt",)),
-    }.get(character.id, _Past())
+        "desvainadora": _MaintenanceHistory(neglected=("calibrate",), used_hours={"rod-ends": 2100}),
+        "clasificadora": _MaintenanceHistory(
+            ("tighten-bolts",), {"belt": 2400, "springs": 3050}, slipping_belt="belt"
+        ),
+        "quebradora": _MaintenanceHistory(used_hours={"slider": 1750}),
+        "extractora": _MaintenanceHistory(neglected=("check-belt",)),
+    }.get(character.id, _MaintenanceHistory())
 
 
 def book_maintenance(

@@ -15,7 +15,7 @@ from minga_core.broker import Broker
 TIMEOUT_S = 10
 
 
-class _Health(msgspec.Struct):
+class _HealthResponse(msgspec.Struct):
     troubles: list[str]
 
 
@@ -61,7 +61,7 @@ def check_broker(found: Diagnoses, broker: Broker) -> None:
     found.ok("broker", N_("The broker at {broker} answers."), broker=broker)
 
 
-def _ask(url: str) -> _Health:
+def _ask(url: str) -> _HealthResponse:
     try:
         answer = build_opener(ProxyHandler({})).open(f"{url.rstrip('/')}/healthz", timeout=TIMEOUT_S)
     except HTTPError as error:
@@ -69,4 +69,4 @@ def _ask(url: str) -> _Health:
             raise
         answer = error
     with answer:
-        return msgspec.json.decode(answer.read(100_000), type=_Health)
+        return msgspec.json.decode(answer.read(100_000), type=_HealthResponse)

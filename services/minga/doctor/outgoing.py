@@ -21,7 +21,7 @@ def check_notifications(found: Diagnoses, connection: Connection) -> None:
                 "notifications",
                 N_("The last message to {name} did not arrive. {cause} Alerts waiting: {count}."),
                 N_("Check the internet and the address, then run: minga recipient test {coop} {id}"),
-                name=recipient.wants.name,
+                name=recipient.preferences.name,
                 cause=cause,
                 count=count,
                 coop=recipient.coop.slug,

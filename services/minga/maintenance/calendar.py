@@ -19,7 +19,7 @@ REFRESH = timedelta(hours=6)
 def calendar_of(
     connection: Connection, coop: Cooperative, installation_id: str, now_ms: int, language: Language
 ) -> bytes:
-    """What is overdue stays on today, where it is seen."""
+    """Write the plan as iCalendar. What is overdue stays on today, where it is seen."""
     # icalendar takes longer to import than most commands take to run.
     from icalendar import Calendar, Event, vDuration
 

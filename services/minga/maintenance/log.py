@@ -72,7 +72,7 @@ class WorkFilter:
 def work_log(
     connection: Connection, machines: Sequence[Machine], selection: WorkFilter, language: Language
 ) -> list[WorkEntry]:
-    """Newest first, with the voided records."""
+    """List records of work, newest first, with the voided ones."""
     conditions: list[ColumnElement[bool]] = []
     if selection.start_ms is not None:
         conditions.append(work.c.at_ms >= selection.start_ms)
@@ -86,7 +86,7 @@ def work_log(
 def get_work(
     connection: Connection, coop: Cooperative, work_id: int, language: Language | None = None
 ) -> tuple[WorkEntry, Machine]:
-    """One of another cooperative is reported as if it did not exist."""
+    """Return a record of work. One of another cooperative is reported as if it did not exist."""
     machines = list_machines(connection, coop)
     if 0 < work_id <= MAX_ID:
         for entry in _entries(

@@ -76,7 +76,7 @@ class SparesList:
 
 
 def planned_hours(pairs: Iterable[str], coop: Cooperative) -> dict[str, float]:
-    """From texts such as grader-1=900."""
+    """Read each machine's planned hours from texts such as grader-1=900."""
     hours = {}
     for pair in pairs:
         name, _, typed = pair.partition("=")
@@ -102,7 +102,10 @@ def spares_list(
     now_ms: int,
     language: Language,
 ) -> SparesList:
-    """`hours` are those planned from now to `until`, by the machine's id in the cooperative."""
+    """Work out which spares to buy.
+
+    `hours` are those planned from now to `until`, by the machine's id in the cooperative.
+    """
     today = moment(now_ms).astimezone(coop.zone).date()
     until = until or today + timedelta(YEAR_DAYS)
     days = (until - today).days

@@ -42,7 +42,7 @@ class WorkDetails:
 
 
 @dataclass(frozen=True)
-class _Job:
+class _WorkRequest:
     kind: WorkKind
     tasks: tuple[str, ...] = ()
     part: str | None = None
@@ -74,7 +74,9 @@ def record_work(
     kind: WorkKind = "planned" if tasks else "unplanned"
     if tasks and all(plan[task].daily for task in tasks) and not details.cost:
         kind = "checklist"
-    return _book(connection, caller, machine, _Job(kind, tuple(dict.fromkeys(tasks))), details, now_ms)
+    return _record(
+        connection, caller, machine, _WorkRequest(kind, tuple(dict.fromkeys(tasks))), details, now_ms
+    )
 
 
 def replace_part(
@@ -89,10 +91,12 @@ def replace_part(
     used_hours: float = 0,
     relearn: bool = False,
 ) -> int:
-    """`failed` is of the old part, and `used_hours` of the one that goes in."""
+    """Record a part's replacement. `failed` is of the old part, and `used_hours` of the new one."""
     caller.require("technician")
-    job = _Job("replacement", (), get_part(machine, part_id).id, failed, _hours(used_hours), relearn)
-    return _book(connection, caller, machine, job, details, now_ms)
+    request = _WorkRequest(
+        "replacement", (), get_part(machine, part_id).id, failed, _hours(used_hours), relearn
+    )
+    return _record(connection, caller, machine, request, details, now_ms)
 
 
 def begin_used(
@@ -112,21 +116,21 @@ def begin_used(
     part = get_part(machine, part_id)
     if hours is None and details.when is None:
         raise InputError(N_("Give the hours that the part had run, the date it was fitted, or both."))
-    job = _Job("already-used", part=part.id, used_hours=_hours(hours or 0))
-    if booked := _already_booked(connection, machine, job, details):
-        return booked
+    request = _WorkRequest("already-used", part=part.id, used_hours=_hours(hours or 0))
+    if earlier_id := _already_recorded(connection, machine, request, details):
+        return earlier_id
     reason = Translator(machine.coop.language).gettext("Corrected by a later record.")
-    for earlier in connection.scalars(select(work.c.id).where(of_part(machine, part.id, job.kind))).all():
+    for earlier in connection.scalars(select(work.c.id).where(of_part(machine, part.id, request.kind))).all():
         void_work(connection, caller, earlier, reason, now_ms)
-    return _book(connection, caller, machine, job, details, now_ms)
+    return _record(connection, caller, machine, request, details, now_ms)
 
 
 def relearn(
     connection: Connection, caller: Caller, machine: Machine, details: WorkDetails, now_ms: int
 ) -> int:
-    """The machine is sound as it is now: learn its normal again."""
+    """Record that the machine is sound as it is now, so that its normal is learned again."""
     caller.require("technician")
-    return _book(connection, caller, machine, _Job("relearn", relearn=True), details, now_ms)
+    return _record(connection, caller, machine, _WorkRequest("relearn", relearn=True), details, now_ms)
 
 
 def void_work(connection: Connection, caller: Caller, work_id: int, reason: str, now_ms: int) -> None:
@@ -149,14 +153,19 @@ def void_work(connection: Connection, caller: Caller, work_id: int, reason: str,
         remove_mark(connection, machine, mark_ids[-1])
 
 
-def _book(
-    connection: Connection, caller: Caller, machine: Machine, job: _Job, details: WorkDetails, now_ms: int
+def _record(
+    connection: Connection,
+    caller: Caller,
+    machine: Machine,
+    request: _WorkRequest,
+    details: WorkDetails,
+    now_ms: int,
 ) -> int:
-    if booked := _already_booked(connection, machine, job, details):
-        return booked
+    if earlier_id := _already_recorded(connection, machine, request, details):
+        return earlier_id
     state = derived.load_state(connection, machine.id)
-    if job.kind == "already-used":
-        at_ms = mark_ms = _fitted_ms(connection, machine, job, details.when, state.first_ms, now_ms)
+    if request.kind == "already-used":
+        at_ms = mark_ms = _fitted_ms(connection, machine, request, details.when, state.first_ms, now_ms)
     else:
         at_ms = _checked_ms(machine, details.when, now_ms, time.max)
         # A device's clock may run ahead of ours, and work done just now follows every reading so far.
@@ -165,43 +174,47 @@ def _book(
     currency = None if details.cost is None else trade_of(connection, machine.coop).currency
     added = insert(work).values(
         machine_id=machine.id,
-        kind=job.kind,
+        kind=request.kind,
         at_ms=at_ms,
         done_by=by,
         note=clean_note(details.note),
         cost=str(_cost(details.cost, currency)) if details.cost is not None and currency else None,
         currency=currency,
-        part=job.part,
-        failed=job.failed,
-        used_hours=job.used_hours,
+        part=request.part,
+        failed=request.failed,
+        used_hours=request.used_hours,
         recorded_ms=now_ms,
         recorded_by=clean(caller.name, one_line=True),
         request_key=details.key or None,
-        request_digest=_digest(job, details),
+        request_digest=_digest(request, details),
     )
     work_id = int(connection.execute(added.returning(work.c.id)).scalar_one())
-    _add_steps(connection, machine, work_id, job, mark_ms)
+    _add_steps(connection, machine, work_id, request, mark_ms)
     return work_id
 
 
-def _add_steps(connection: Connection, machine: Machine, work_id: int, job: _Job, at_ms: int) -> None:
-    steps: list[tuple[MarkKind, str]] = [("service", task) for task in job.tasks]
-    if job.part:
-        steps.append(("fit", job.part))
-    if job.relearn:
+def _add_steps(
+    connection: Connection, machine: Machine, work_id: int, request: _WorkRequest, at_ms: int
+) -> None:
+    steps: list[tuple[MarkKind, str]] = [("service", task) for task in request.tasks]
+    if request.part:
+        steps.append(("fit", request.part))
+    if request.relearn:
         steps.append(("relearn", ""))
     marked = [step for step in steps if step[0] != "service" or not machine.design.tasks[step[1]].daily]
     for position, (kind, subject) in enumerate(steps):
         mark_id = None
         if (kind, subject) in marked:
-            mark = Mark(at_ms, kind, subject, (job.used_hours or 0) if kind == "fit" else 0)
+            mark = Mark(at_ms, kind, subject, (request.used_hours or 0) if kind == "fit" else 0)
             last = (kind, subject) == marked[-1]  # deriving again once serves them all
             mark_id = add_mark(connection, machine, mark) if last else marks.add(connection, machine.id, mark)
         values = {"work_id": work_id, "position": position, "kind": kind, "subject": subject}
         connection.execute(insert(work_steps).values(**values, mark_id=mark_id))
 
 
-def _already_booked(connection: Connection, machine: Machine, job: _Job, details: WorkDetails) -> int | None:
+def _already_recorded(
+    connection: Connection, machine: Machine, request: _WorkRequest, details: WorkDetails
+) -> int | None:
     if not details.key:
         return None
     if len(details.key) > MAX_KEY_LENGTH or not details.key.isprintable():
@@ -210,7 +223,7 @@ def _already_booked(connection: Connection, machine: Machine, job: _Job, details
         )
     same_key = (work.c.machine_id == machine.id) & (work.c.request_key == details.key)
     row = connection.execute(select(work.c.id, work.c.request_digest).where(same_key)).first()
-    if row and row.request_digest != _digest(job, details):
+    if row and row.request_digest != _digest(request, details):
         raise ConflictError(
             N_("This request was already sent with other details, and is record {id}. Check the history."),
             id=row.id,
@@ -218,9 +231,9 @@ def _already_booked(connection: Connection, machine: Machine, job: _Job, details
     return int(row.id) if row else None
 
 
-def _digest(job: _Job, details: WorkDetails) -> str:
-    told = replace(details, by=clean(details.by), note=clean(details.note))
-    return hashlib.sha256(msgspec.json.encode([job, told])).hexdigest()
+def _digest(request: _WorkRequest, details: WorkDetails) -> str:
+    cleaned = replace(details, by=clean(details.by), note=clean(details.note))
+    return hashlib.sha256(msgspec.json.encode([request, cleaned])).hexdigest()
 
 
 def _checked_ms(machine: Machine, when: int | date | None, now_ms: int, hour: time) -> int:
@@ -243,13 +256,13 @@ def _checked_ms(machine: Machine, when: int | date | None, now_ms: int, hour: ti
 def _fitted_ms(
     connection: Connection,
     machine: Machine,
-    job: _Job,
+    request: _WorkRequest,
     when: int | date | None,
     first_ms: int | None,
     now_ms: int,
 ) -> int:
     """With no date, the part went in just before all else that is known of it."""
-    replacements = of_part(machine, job.part or "", "replacement")
+    replacements = of_part(machine, request.part or "", "replacement")
     replaced_ms = connection.scalar(select(func.min(work.c.at_ms)).where(replacements))
     if when is None:
         return min(at_ms for at_ms in (first_ms, replaced_ms, now_ms) if at_ms is not None) - 1

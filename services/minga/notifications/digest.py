@@ -33,7 +33,9 @@ def week_ended_ms(coop: Cooperative, now_ms: int) -> int:
 
 
 def is_due(recipient: Recipient, now_ms: int) -> bool:
-    owed = recipient.wants.digest and _from_ms(recipient, now_ms) < week_ended_ms(recipient.coop, now_ms)
+    owed = recipient.preferences.digest and _from_ms(recipient, now_ms) < week_ended_ms(
+        recipient.coop, now_ms
+    )
     return owed and not recipient.is_quiet(now_ms)
 
 
@@ -50,8 +52,8 @@ def _from_ms(recipient: Recipient, now_ms: int) -> int:
 
 
 def compose(connection: Connection, recipient: Recipient, now_ms: int) -> Notification | None:
-    """It covers every week since the last one sent. None if no machine ran and no alert opened."""
-    coop, reader = recipient.coop, Translator(recipient.wants.language)
+    """Write the digest of every week since the last one sent. None if nothing ran and no alert opened."""
+    coop, reader = recipient.coop, Translator(recipient.preferences.language)
     first_day = day_of(_from_ms(recipient, now_ms), coop)
     first_day -= timedelta(days=first_day.weekday())
     start_ms, end_ms = midnight_ms(first_day, coop), week_ended_ms(coop, now_ms)

@@ -37,15 +37,15 @@ def about_alerts(
 
 
 def trial(recipient: Recipient) -> Notification:
-    reader = Translator(recipient.wants.language)
+    reader = Translator(recipient.preferences.language)
     title = reader.gettext(N_("{coop}: a test from Minga"), coop=recipient.coop.name)
-    line = reader.gettext(N_("Alerts for {name} will arrive here."), name=recipient.wants.name)
+    line = reader.gettext(N_("Alerts for {name} will arrive here."), name=recipient.preferences.name)
     return listing(recipient, title, [line])
 
 
 def listing(recipient: Recipient, title: str, lines: Sequence[str]) -> Notification:
-    """As many lines as fit, and a count of the rest."""
-    reader, room = Translator(recipient.wants.language), _room(recipient, title)
+    """Join as many lines as fit, with a count of the rest."""
+    reader, room = Translator(recipient.preferences.language), _room(recipient, title)
     shown: list[str] = []
     for count, line in enumerate(lines, 1):
         rest = [reader.gettext(N_("(+{count} more)"), count=len(lines) - count)] if lines[count:] else []
@@ -60,7 +60,7 @@ def alert_lines(
     recipient: Recipient, found: Mapping[Alert, set[Reason]], machines: Mapping[int, Machine], brief: bool
 ) -> list[str]:
     """A line for each fault, however often it occurred: open ones first, causes before their consequences."""
-    reader = Translator(recipient.wants.language)
+    reader = Translator(recipient.preferences.language)
     episodes: dict[tuple[int, str, str, str], list[Alert]] = defaultdict(list)
     for alert in sorted(found, key=_pressing, reverse=True):
         episodes[alert.machine_id, alert.rule, alert.part, alert.subject].append(alert)
@@ -88,7 +88,7 @@ def alert_lines(
 def _summary(
     recipient: Recipient, found: Mapping[Alert, set[Reason]], machines: Mapping[int, Machine]
 ) -> Notification:
-    title = Translator(recipient.wants.language).gettext(
+    title = Translator(recipient.preferences.language).gettext(
         N_("{coop}: {count} alerts, {open} still open"),
         coop=recipient.coop.name,
         count=len(found),
@@ -99,7 +99,7 @@ def _summary(
 
 
 def _in_full(recipient: Recipient, alert: Alert, why: set[Reason], machine: Machine) -> Notification:
-    reader = Translator(recipient.wants.language)
+    reader = Translator(recipient.preferences.language)
     words = put_into_words(alert, machine, reader.language)
     where = f"{machine.title(reader.language)}, {machine.coop.name}"
     title = f"{_lead(reader, alert, why)} {where}: {words.title}".strip()

@@ -58,7 +58,7 @@ def may_try(recipient: Recipient, now_ms: int) -> bool:
 
 
 def should_leave(connection: Connection, recipient: Recipient, waiting: list[Notice], now_ms: int) -> bool:
-    """Whatever waits leaves together, as one message."""
+    """Say whether to send now. Whatever waits leaves together, as one message."""
     ready = [notice for notice in waiting if not notice.late]
     if not _backlog_goes_on(connection, [notice for notice in waiting if notice.late], now_ms):
         ready = waiting
@@ -72,7 +72,7 @@ def should_leave(connection: Connection, recipient: Recipient, waiting: list[Not
 def mark_sent(connection: Connection, recipient: Recipient, sent: list[Notice], now_ms: int) -> None:
     marking = update(notices).where(notices.c.id == bindparam("notice")).values(sent_ms=now_ms)
     connection.execute(marking, [{"notice": notice.id} for notice in sent])
-    notified = AlertEvent("notified", now_ms, person=recipient.wants.name)
+    notified = AlertEvent("notified", now_ms, person=recipient.preferences.name)
     escalated = {n.alert.id: replace(notified, kind="escalated") for n in sent if n.reason == "escalated"}
     add_events(connection, {notice.alert.id: notified for notice in sent} | escalated)
 

@@ -42,7 +42,7 @@ class Preferences:
 class Recipient:
     id: int
     coop: Cooperative
-    wants: Preferences
+    preferences: Preferences
     machine_ids: frozenset[int]
     destination: Destination
     digested_ms: int
@@ -55,13 +55,13 @@ class Recipient:
         return not self.machine_ids or machine_id in self.machine_ids
 
     def hears_of(self, alert: Alert) -> bool:
-        least = self.wants.severity
+        least = self.preferences.severity
         return least != "none" and at_least(alert.severity, least) and self.follows(alert.machine_id)
 
     def is_quiet(self, now_ms: int) -> bool:
-        if self.wants.quiet_hours is None:
+        if self.preferences.quiet_hours is None:
             return False
-        start, end = parse_hours(self.wants.quiet_hours)
+        start, end = parse_hours(self.preferences.quiet_hours)
         now = moment(now_ms).astimezone(self.coop.zone).time()
         return start <= now < end if start < end else not end <= now < start
 
@@ -77,30 +77,30 @@ def parse_hours(typed: str) -> tuple[time, time]:
 
 
 def add_recipient(
-    connection: Connection, coop: Cooperative, wants: Preferences, destination: Destination, now_ms: int
+    connection: Connection, coop: Cooperative, preferences: Preferences, destination: Destination, now_ms: int
 ) -> Recipient:
-    values = _checked(connection, coop, wants, None) | vars(destination)
+    values = _checked(connection, coop, preferences, None) | vars(destination)
     added = insert(recipients).values(coop_id=coop.id, digested_ms=now_ms, attempts=0, **values)
     recipient_id = connection.execute(added.returning(recipients.c.id)).scalar_one()
-    _follow(connection, coop, recipient_id, wants)
+    _follow(connection, coop, recipient_id, preferences)
     return get_recipient(connection, coop, recipient_id)
 
 
 def change_recipient(
     connection: Connection,
     recipient: Recipient,
-    wants: Preferences,
+    preferences: Preferences,
     destination: Destination | None,
     now_ms: int,
 ) -> Recipient:
-    """What is waiting to be sent goes to the new destination, at once."""
-    values = _checked(connection, recipient.coop, wants, recipient.id)
+    """Change a recipient. What is waiting to be sent goes to the new destination, at once."""
+    values = _checked(connection, recipient.coop, preferences, recipient.id)
     if destination:
         values |= vars(destination) | {"attempts": 0, "problem": None, "problem_code": None}
-    if wants.digest and not recipient.wants.digest:
+    if preferences.digest and not recipient.preferences.digest:
         values["digested_ms"] = now_ms
     note(connection, recipient, **values)
-    _follow(connection, recipient.coop, recipient.id, wants)
+    _follow(connection, recipient.coop, recipient.id, preferences)
     return get_recipient(connection, recipient.coop, recipient.id)
 
 
@@ -141,7 +141,7 @@ def list_recipients(connection: Connection, coop: Cooperative | None = None) -> 
         Recipient(
             id=row.id,
             coop=Cooperative(*row[len(recipients.c) :]),
-            wants=Preferences(
+            preferences=Preferences(
                 row.name,
                 row.language,
                 row.severity,
@@ -167,29 +167,29 @@ def machines_of(connection: Connection, recipient: Recipient) -> list[Machine]:
 
 
 def _checked(
-    connection: Connection, coop: Cooperative, wants: Preferences, own_id: int | None
+    connection: Connection, coop: Cooperative, preferences: Preferences, own_id: int | None
 ) -> dict[str, object]:
-    name, minutes = clean_name(wants.name), wants.escalate_after_min
+    name, minutes = clean_name(preferences.name), preferences.escalate_after_min
     if not name or "://" in name:
         raise InputError(N_("Give the recipient a name, such as a person's. It must not be the address."))
     others = (each for each in list_recipients(connection, coop) if each.id != own_id)
-    if any(other.wants.name.casefold() == name.casefold() for other in others):
+    if any(other.preferences.name.casefold() == name.casefold() for other in others):
         raise ConflictError(N_("There is already a recipient called “{name}”."), name=name)
     if minutes is not None and not 0 <= minutes <= MAX_ESCALATION_MIN:
         raise InputError(N_("Escalation can wait from 1 minute to a week. Use 0 for never."))
-    hours = parse_hours(wants.quiet_hours) if wants.quiet_hours else None
+    hours = parse_hours(preferences.quiet_hours) if preferences.quiet_hours else None
     return {
         "name": name,
-        "language": wants.language,
-        "severity": wants.severity,
+        "language": preferences.language,
+        "severity": preferences.severity,
         "quiet_hours": hours and f"{hours[0]:%H:%M}-{hours[1]:%H:%M}",
         "escalate_after_min": minutes or None,
-        "digest": wants.digest,
+        "digest": preferences.digest,
     }
 
 
-def _follow(connection: Connection, coop: Cooperative, recipient_id: int, wants: Preferences) -> None:
-    paths = (name if "/" in name else f"{coop.slug}/{name}" for name in map(clean_name, wants.machines))
+def _follow(connection: Connection, coop: Cooperative, recipient_id: int, preferences: Preferences) -> None:
+    paths = (name if "/" in name else f"{coop.slug}/{name}" for name in map(clean_name, preferences.machines))
     machine_ids = {get_machine(connection, path, within=coop).id for path in paths}
     connection.execute(delete(recipient_machines).where(recipient_machines.c.recipient_id == recipient_id))
     for machine_id in machine_ids:

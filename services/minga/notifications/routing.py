@@ -62,7 +62,7 @@ def route(connection: Connection, coop: Cooperative, everyone: list[Recipient], 
 
 
 def escalations(connection: Connection, everyone: list[Recipient], now_ms: int) -> list[NewNotice]:
-    """Those that are due. The wait runs from when the service learned of the alert: nobody could before.
+    """Return those that are due. The wait runs from when the service learned of the alert.
 
     A clock that is set back by more than the wait ends it, as one that is set forward does.
     """
@@ -126,7 +126,7 @@ def _of_events(
 def _reason(event: AlertEvent, alert: Alert, recipient: Recipient, told: Sequence[Severity]) -> Reason | None:
     """Why to tell of an event, if at all. `told` has the severity of each notice so far."""
     if event.kind == "assigned":
-        theirs = recipient.wants.name.casefold() == (event.person or "").casefold()
+        theirs = recipient.preferences.name.casefold() == (event.person or "").casefold()
         return "assigned" if theirs and event.person != event.actor else None
     if not recipient.hears_of(alert):
         return None

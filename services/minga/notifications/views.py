@@ -43,7 +43,7 @@ def recipient_entry(connection: Connection, recipient: Recipient, language: Lang
 
 def _entry(recipient: Recipient, waiting: dict[int, int], language: Language) -> RecipientEntry:
     return RecipientEntry(
-        **vars(recipient.wants),
+        **vars(recipient.preferences),
         id=recipient.id,
         service=recipient.destination.service,
         private_allowed=recipient.destination.trusted,

@@ -29,7 +29,7 @@ MAX_RETRIES_AT_ONCE = 3  # so that destinations known to be down leave room for 
 
 
 @dataclass(frozen=True)
-class _Sending:
+class _DeliveryThread:
     thread: threading.Thread
     retry: bool
 
@@ -52,7 +52,7 @@ class Notifier:
         send: Callable[[Destination, Notification], DeliveryResult] = deliver,
     ) -> None:
         self._database, self._clock, self._send = database, clock, send
-        self._sending: dict[int, _Sending] = {}
+        self._sending: dict[int, _DeliveryThread] = {}
         self._tried: set[int] = set()  # since this start, which may have brought the internet back
         self._unrecorded: dict[int, _Attempt] = {}  # made, but the database would not take the result
         self._empty_weeks: dict[int, int] = {}  # found by a clock that went back, and so not stored
@@ -68,7 +68,7 @@ class Notifier:
         self._thread.start()
 
     def stop(self) -> None:
-        """A message that is still under way stays in the outbox."""
+        """Stop the worker. A message that is still under way stays in the outbox."""
         self._stopping.set()
         if self._thread.is_alive():
             self._thread.join()
@@ -77,7 +77,7 @@ class Notifier:
             self._record_late()
 
     def wait(self, seconds: float) -> None:
-        """For the messages that are under way."""
+        """Wait for the messages that are under way."""
         deadline = time.monotonic() + seconds
         for sending in self._sending.values():
             sending.thread.join(max(deadline - time.monotonic(), 0))
@@ -103,7 +103,7 @@ class Notifier:
                 recipients.note(connection, recipient, attempts=recipient.attempts + 1, tried_ms=now_ms)
         for recipient, waiting in due:
             thread = threading.Thread(target=self._tell, args=(recipient, waiting), daemon=True)
-            self._sending[recipient.id] = _Sending(thread, recipient.attempts > 0)
+            self._sending[recipient.id] = _DeliveryThread(thread, recipient.attempts > 0)
             self._tried.add(recipient.id)
             thread.start()
 

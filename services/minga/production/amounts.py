@@ -17,7 +17,7 @@ from minga_core.units import find_unit
 
 SHARE = "%"  # after the id of a mass: the same thing, stated as a share
 MAX_VALUE = 1_000_000
-SMALLEST = Decimal("0.000001")  # above zero, so that no figure divides by next to nothing
+MIN_VALUE = Decimal("0.000001")  # above zero, so that no figure divides by next to nothing
 SYMBOLS: dict[Unit, str] = {"kg": "kg", "libra": "lb", "arroba": "@", "quintal": "qq"}
 BASE_UNITS = {"mass": "kg", "volume": "L", "count": "", "share": "%", "time": "min"}
 # The units of `minga_core.units` that a ledger may use, with the ids that an import's preview shows.
@@ -51,7 +51,7 @@ def unit_named(text: str, *, further: bool = False) -> str | None:
 
 
 def size_of(unit: str, kind: str, weights: WeightUnits) -> Decimal:
-    """One of a unit, in the base unit of a kind."""
+    """Return the size of a unit, in the base unit of a kind."""
     traded = {str(each): weights.kg_in(each) for each in SYMBOLS} if kind == "mass" else {}
     if size := (_SIZES[kind] | traded).get(unit_named(unit, further=True) or ""):
         return size
@@ -89,7 +89,7 @@ def parse_all(
 
 
 def plain(value: Decimal) -> Decimal:
-    """Without trailing zeros or an exponent."""
+    """Return the number without trailing zeros or an exponent."""
     return Decimal(f"{value.normalize():f}")
 
 
@@ -102,7 +102,7 @@ def check(records: Records, amounts: Mapping[str, Decimal], language: Language) 
             raise InputError(
                 N_("{name} must be from 0 to {most}."), name=label, most=f"{most} {BASE_UNITS[kind]}".strip()
             )
-        if 0 < value < SMALLEST:
+        if 0 < value < MIN_VALUE:
             raise InputError(N_("{name} is too small. Write 0, or leave it out."), name=label)
         if kind == "count" and value != value.to_integral_value():
             raise InputError(N_("{name} must be a whole number."), name=label)

@@ -17,14 +17,14 @@ from minga.fleet.cooperatives import Cooperative
 from minga.fleet.machines import Machine, list_machines
 from minga.i18n import N_, Language, Translator
 from minga.production import amounts, ledger
-from minga.production.batch_rows import BatchRow, BatchSheet, Defaults
+from minga.production.batch_rows import BatchRow, BatchSheet, ImportDefaults
 from minga.production.booking import dated
 from minga.production.columns import PROBLEMS_SHOWN, RowImportResult, RowsError, noting_problem
 from minga.production.figures import BatchAmounts, doubts_of
 from minga.production.ledger import BatchRevision, NewBatch, Signature, Terms
 from minga.production.lots import Harvest, LotKey, add_lots, lots_after
 from minga.production.members import Actor, Member, Roster, add_members, checked, list_members
-from minga.production.packed import A_PART, PackedRows
+from minga.production.packed import ROWS_PER_PART, PackedRows
 from minga.production.periods import day_of
 from minga.production.trade import trade_of
 from minga.sheets.messages import in_words, translatable
@@ -36,14 +36,14 @@ SAMPLE_ROWS = 5
 
 
 @dataclass(frozen=True, slots=True)
-class _Planned:
+class _PlannedBatch:
     """A member who is still to be added has an id below zero."""
 
     line: int
     machine_id: int
     member: str  # as the row names them
     harvest: Harvest | None
-    entry: BatchRevision
+    revision: BatchRevision
 
 
 def import_batches(
@@ -51,7 +51,7 @@ def import_batches(
     actor: Actor,
     path: Path,
     choices: ReadOptions,
-    defaults: Defaults,
+    defaults: ImportDefaults,
     now_ms: int,
     *,
     preview: bool = False,
@@ -72,30 +72,33 @@ def import_batches(
     result = RowImportResult(preview, columns=meanings, ignored=sheet.grid.ignored)
     exported = any(column.meaning == "number" for column in sheet.grid.columns)
     numbered = _numbered(database, actor.coop) if exported else set()
-    planned = PackedRows[_Planned]()
+    planned = PackedRows[_PlannedBatch]()
     newcomers: list[Member] = []
     for line, cells in sheet.grid.data():
         result.rows += 1
         with noting_problem(result, line, language, hints):
             row = sheet.read(cells)
-            entry = dated("imported", row.when, row.minutes, actor.coop, now_ms)
-            if not row.counts or (row.number, row.machine.id, day_of(entry.start_ms, actor.coop)) in numbered:
+            revision = dated("imported", row.when, row.minutes, actor.coop, now_ms)
+            if (
+                not row.counts
+                or (row.number, row.machine.id, day_of(revision.start_ms, actor.coop)) in numbered
+            ):
                 result.repeated += 1
                 continue
-            if not (row.amounts or row.minutes or entry.end_ms):
+            if not (row.amounts or row.minutes or revision.end_ms):
                 raise InputError(N_("Fill in at least one amount or the time worked."))
             member_id = _member(row, roster, newcomers)
-            entry = replace(
-                entry, member_id=member_id, minutes=row.minutes, amounts=row.amounts, note=row.note
+            revision = replace(
+                revision, member_id=member_id, minutes=row.minutes, amounts=row.amounts, note=row.note
             )
-            planned.append(_Planned(line, row.machine.id, row.member or row.code, row.harvest, entry))
+            planned.append(_PlannedBatch(line, row.machine.id, row.member or row.code, row.harvest, revision))
     result.new_members = [member.label for member in newcomers]
     by_id = {machine.id: machine for machine in machines}
     terms = {machine.id: ledger.terms_of(trade, machine) for machine in machines}
     seen = Counter[bytes]()
     with database.read() as connection:
         for part in planned.parts():
-            for each in _not_yet_booked(connection, actor.coop, part, seen).values():
+            for each in _not_yet_stored(connection, actor.coop, part, seen).values():
                 result.added += 1
                 _describe(each, by_id[each.machine_id], terms[each.machine_id], result, Translator(language))
     result.repeated += len(planned) - result.added
@@ -109,7 +112,7 @@ def import_batches(
     for done, part in enumerate(planned.parts(), 1):
         with database.write([actor.coop.slug]) as connection:
             result.added += writer.store(connection, part)
-        on_progress(min(done * A_PART / len(planned), 1))
+        on_progress(min(done * ROWS_PER_PART / len(planned), 1))
     result.repeated = result.rows - result.added
     return result
 
@@ -136,33 +139,33 @@ def _member(row: BatchRow, roster: Roster, newcomers: list[Member]) -> int | Non
     return member.id
 
 
-def _not_yet_booked(
-    connection: Connection, coop: Cooperative, planned: Sequence[_Planned], seen: Counter[bytes]
-) -> dict[str, _Planned]:
+def _not_yet_stored(
+    connection: Connection, coop: Cooperative, planned: Sequence[_PlannedBatch], seen: Counter[bytes]
+) -> dict[str, _PlannedBatch]:
     """By their keys. Rows that say the same are separate batches, told apart by their order."""
     keyed = {}
     for each in planned:
-        entry = each.entry
-        said = sorted((name, f"{value:.2f}") for name, value in entry.amounts.items())
-        minutes = entry.minutes and f"{entry.minutes:.2f}"
-        what = repr((each.machine_id, entry.member_id, entry.start_ms, minutes, said))
+        revision = each.revision
+        rounded = sorted((name, f"{value:.2f}") for name, value in revision.amounts.items())
+        minutes = revision.minutes and f"{revision.minutes:.2f}"
+        what = repr((each.machine_id, revision.member_id, revision.start_ms, minutes, rounded))
         brief = blake2b(what.encode(), digest_size=12).digest()
         seen[brief] += 1
         keyed[ledger.request_key("import", what, seen[brief])] = each
-    booked = ledger.keys_among(connection, coop, list(keyed))
-    return {key: each for key, each in keyed.items() if key not in booked}
+    stored = ledger.keys_among(connection, coop, list(keyed))
+    return {key: each for key, each in keyed.items() if key not in stored}
 
 
 def _describe(
-    planned: _Planned, machine: Machine, terms: Terms, result: RowImportResult, reader: Translator
+    planned: _PlannedBatch, machine: Machine, terms: Terms, result: RowImportResult, reader: Translator
 ) -> None:
     records = machine.design.recorded
-    work = BatchAmounts(records, planned.entry, None, terms)
-    for doubt in islice(doubts_of(work, reader), PROBLEMS_SHOWN - len(result.doubts)):
+    batch_amounts = BatchAmounts(records, planned.revision, None, terms)
+    for doubt in islice(doubts_of(batch_amounts, reader), PROBLEMS_SHOWN - len(result.doubts)):
         result.doubts.append(in_words(at_line(planned.line, doubt), reader.language))
     if len(result.sample) < SAMPLE_ROWS:
-        parts = [reader.day(day_of(planned.entry.start_ms, machine.coop)), planned.member]
-        for name, value in work.amounts.items():
+        parts = [reader.day(day_of(planned.revision.start_ms, machine.coop)), planned.member]
+        for name, value in batch_amounts.amounts.items():
             amount = records.amounts[name]
             number = reader.number(float(value), 0 if value == round(value) else 2)
             parts.append(
@@ -188,29 +191,29 @@ class _BatchWriter:
         added = add_members(connection, self._coop, new)
         self._member_ids.update(zip((member.id for member in new), added, strict=True))
 
-    def store(self, connection: Connection, planned: Sequence[_Planned]) -> int:
+    def store(self, connection: Connection, planned: Sequence[_PlannedBatch]) -> int:
         """Returns how many were new."""
-        new = _not_yet_booked(connection, self._coop, [*map(self._with_member, planned)], self._seen)
+        new = _not_yet_stored(connection, self._coop, [*map(self._with_member, planned)], self._seen)
         harvests = {
-            key: (each.entry.member_id, each.harvest)
+            key: (each.revision.member_id, each.harvest)
             for key, each in new.items()
-            if each.entry.member_id and each.harvest
+            if each.revision.member_id and each.harvest
         }
         lot_ids = dict(zip(harvests, self._lots_for(connection, [*harvests.values()]), strict=True))
         drafts = [
             NewBatch(
                 each.machine_id,
                 self._terms[each.machine_id],
-                replace(each.entry, lot_id=lot_ids.get(key)),
+                replace(each.revision, lot_id=lot_ids.get(key)),
                 key,
             )
             for key, each in new.items()
         ]
         return len(ledger.add(connection, self._coop, drafts, self._signature))
 
-    def _with_member(self, planned: _Planned) -> _Planned:
-        member_id = self._member_ids.get(planned.entry.member_id, planned.entry.member_id)
-        return dataclasses.replace(planned, entry=replace(planned.entry, member_id=member_id))
+    def _with_member(self, planned: _PlannedBatch) -> _PlannedBatch:
+        member_id = self._member_ids.get(planned.revision.member_id, planned.revision.member_id)
+        return dataclasses.replace(planned, revision=replace(planned.revision, member_id=member_id))
 
     def _lots_for(self, connection: Connection, harvests: Sequence[tuple[int, Harvest]]) -> list[int]:
         """A lot's id for each member's harvest. Those that have none get one."""

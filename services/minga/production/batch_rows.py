@@ -52,7 +52,7 @@ _FIELDS = set(_HEADINGS) - {"input", "output"}
 
 
 @dataclass(frozen=True)
-class Defaults:
+class ImportDefaults:
     """For what a file does not say. `unit` is that of weights with none, by default the cooperative's."""
 
     machine: Machine | None = None
@@ -95,7 +95,7 @@ class BatchSheet:
         path: Path,
         choices: ReadOptions,
         machines: Sequence[Machine],
-        defaults: Defaults,
+        defaults: ImportDefaults,
         weights: WeightUnits,
     ) -> None:
         self._machines, self._defaults, self._weights = machines, defaults, weights
@@ -121,8 +121,8 @@ class BatchSheet:
         refuse_twins(grid.columns)
         meanings = {column.meaning for column in grid.columns}
         if not meanings - _FIELDS:
-            wanted = (defaults.machine or machines[0]).design.recorded.amounts.values()
-            examples = ", ".join(amount.name.of(machines[0].coop.language) for amount in wanted)
+            expected = (defaults.machine or machines[0]).design.recorded.amounts.values()
+            examples = ", ".join(amount.name.of(machines[0].coop.language) for amount in expected)
             raise InputError(
                 N_("{file} has no column of amounts, such as: {names}."), file=path.name, names=examples
             )
@@ -268,7 +268,7 @@ class BatchSheet:
 
 
 def product_of(machine: Machine) -> str:
-    """What a lot on this machine is of, unless someone says otherwise."""
+    """Name the product of a lot on this machine, for when nobody says otherwise."""
     records = machine.design.recorded
     return (records.product or records.amounts[records.with_role("product")[0]].name).of(
         machine.coop.language

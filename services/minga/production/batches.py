@@ -56,12 +56,12 @@ class BatchWithSources:
 
     batch: Batch
     machine: Machine
-    work: BatchAmounts
+    batch_amounts: BatchAmounts
     lot: Lot | None
 
     @property
     def terms(self) -> Terms:
-        return self.work.terms
+        return self.batch_amounts.terms
 
 
 @dataclass(frozen=True)
@@ -81,25 +81,25 @@ class BatchFilter:
     limit: int | None = None
 
 
-def get_booked(connection: Connection, actor: Actor, number: int) -> StoredBatch:
+def get_stored_batch(connection: Connection, actor: Actor, number: int) -> StoredBatch:
     found = ledger.find(connection, actor.coop, batches.c.number == number) if 0 < number < 2**31 else []
-    if not found or not actor.sees(found[0].entry.member_id):
+    if not found or not actor.sees(found[0].revision.member_id):
         raise NotFoundError(N_("There is no batch {number}."), number=number)
     return found[0]
 
 
-def machine_of(connection: Connection, actor: Actor, booked: StoredBatch) -> Machine:
-    return next(each for each in list_machines(connection, actor.coop) if each.id == booked.machine_id)
+def machine_of(connection: Connection, actor: Actor, stored: StoredBatch) -> Machine:
+    return next(each for each in list_machines(connection, actor.coop) if each.id == stored.machine_id)
 
 
 def get_batch(connection: Connection, actor: Actor, number: int, language: Language) -> BatchWithSources:
-    return _current(connection, actor, [get_booked(connection, actor, number)], language)[0]
+    return _current(connection, actor, [get_stored_batch(connection, actor, number)], language)[0]
 
 
 def list_batches(
     connection: Connection, actor: Actor, selection: BatchFilter, language: Language
 ) -> list[BatchWithSources]:
-    """Newest first, with the void ones."""
+    """List batches, newest first, with the void ones."""
     c, conditions = batches.c, []
     if not actor.caller.may("operator"):
         conditions.append(c.member_id == (actor.member_id or 0))
@@ -115,81 +115,94 @@ def list_batches(
         times = (select(end(c.start_ms)).where(c.lot_id == selection.lot.id) for end in (func.min, func.max))
         first_ms, last_ms = (query.correlate(None).scalar_subquery() for query in times)
         conditions += [c.lot_id == selection.lot.id, c.start_ms.between(first_ms, last_ms)]
-    booked = ledger.find(connection, actor.coop, *conditions, limit=selection.limit)
-    return _current(connection, actor, booked, language)
+    stored = ledger.find(connection, actor.coop, *conditions, limit=selection.limit)
+    return _current(connection, actor, stored, language)
 
 
 def history_of(connection: Connection, actor: Actor, number: int, language: Language) -> list[Revision]:
     """Each revision as it stood when it was made, oldest first. A member sees those that were theirs."""
-    booked = get_booked(connection, actor, number)
-    revisions = ledger.revisions(connection, booked)
-    reader = _BatchReader(connection, actor, [entry for _, entry in revisions], language)
+    stored = get_stored_batch(connection, actor, number)
+    revisions = ledger.revisions(connection, stored)
+    reader = _BatchReader(connection, actor, [revision for _, revision in revisions], language)
     return [
         Revision(
-            moment(by.at_ms), by.author, by.reason, reader.read(booked, revision, entry, entry.measured).batch
+            moment(by.at_ms),
+            by.author,
+            by.reason,
+            reader.read(stored, revision_number, revision, revision.measured).batch,
         )
-        for revision, (by, entry) in enumerate(revisions, 1)
-        if actor.sees(entry.member_id)
+        for revision_number, (by, revision) in enumerate(revisions, 1)
+        if actor.sees(revision.member_id)
     ]
 
 
-def sensed_now(connection: Connection, machine: Machine, booked: StoredBatch) -> MeasuredAmounts | None:
-    window = booked.entry.window
-    return DetectedWork(connection, machine, *window).of(booked) if window else None
+def sensed_now(connection: Connection, machine: Machine, stored: StoredBatch) -> MeasuredAmounts | None:
+    window = stored.revision.window
+    return DetectedWork(connection, machine, *window).of(stored) if window else None
 
 
 def _current(
-    connection: Connection, actor: Actor, booked: Sequence[StoredBatch], language: Language
+    connection: Connection, actor: Actor, stored: Sequence[StoredBatch], language: Language
 ) -> list[BatchWithSources]:
-    reader = _BatchReader(connection, actor, [each.entry for each in booked], language)
+    reader = _BatchReader(connection, actor, [each.revision for each in stored], language)
     by_machine: dict[int, list[StoredBatch]] = {}
-    for each in booked:
+    for each in stored:
         by_machine.setdefault(each.machine_id, []).append(each)
     live: dict[int, MeasuredAmounts | None] = {}
     for machine_id, own in by_machine.items():
         live.update(live_measures(connection, reader.machines[machine_id], own))
-    return [reader.read(b, b.revision, b.entry, live.get(b.id) or b.entry.measured) for b in booked]
+    return [
+        reader.read(b, b.revision_number, b.revision, live.get(b.id) or b.revision.measured) for b in stored
+    ]
 
 
 class _BatchReader:
     """It has the members and lots of the entries given."""
 
     def __init__(
-        self, connection: Connection, actor: Actor, entries: Sequence[BatchRevision], language: Language
+        self, connection: Connection, actor: Actor, revisions: Sequence[BatchRevision], language: Language
     ) -> None:
         self._translator = Translator(language)
         self.machines = {machine.id: machine for machine in list_machines(connection, actor.coop)}
-        self._members = names_by_id(connection, {entry.member_id for entry in entries if entry.member_id})
-        self._lots = lots_by_id(connection, {entry.lot_id for entry in entries if entry.lot_id})
+        self._members = names_by_id(
+            connection, {revision.member_id for revision in revisions if revision.member_id}
+        )
+        self._lots = lots_by_id(connection, {revision.lot_id for revision in revisions if revision.lot_id})
 
     def read(
-        self, booked: StoredBatch, revision: int, entry: BatchRevision, measured: MeasuredAmounts | None
+        self,
+        stored: StoredBatch,
+        revision_number: int,
+        revision: BatchRevision,
+        measured: MeasuredAmounts | None,
     ) -> BatchWithSources:
-        machine, lot = self.machines[booked.machine_id], self._lots.get(entry.lot_id or 0)
-        work = BatchAmounts(machine.design.recorded, entry, measured, booked.terms)
+        machine, lot = self.machines[stored.machine_id], self._lots.get(revision.lot_id or 0)
+        batch_amounts = BatchAmounts(machine.design.recorded, revision, measured, stored.terms)
         batch = Batch(
-            number=booked.number,
-            revision=revision,
+            number=stored.number,
+            revision=revision_number,
             machine=machine.path,
-            member_id=entry.member_id,
-            member=self._members.get(entry.member_id or 0),
+            member_id=revision.member_id,
+            member=self._members.get(revision.member_id or 0),
             lot=lot.code if lot else None,
-            state=entry.state,
-            source=entry.source,
-            day=day_of(entry.start_ms, machine.coop),
-            start=moment(entry.start_ms) if entry.timed else None,
-            end=maybe_moment(entry.end_ms),
-            hours=work.hours,
-            energy_kwh=work.energy_kwh,
-            input_kg=work.kg("input"),
-            product_kg=work.kg("product"),
-            amounts=work.amounts,
-            typed=entry.amounts,
-            measured=work.measured.amounts,
-            figures=figures_of(machine.design, machine.setup.working_input_w, [work], self._translator),
-            fee=work.fee(),
-            currency=booked.terms.currency,
-            doubts=[] if entry.state == "void" else list(doubts_of(work, self._translator)),
-            note=entry.note,
+            state=revision.state,
+            source=revision.source,
+            day=day_of(revision.start_ms, machine.coop),
+            start=moment(revision.start_ms) if revision.timed else None,
+            end=maybe_moment(revision.end_ms),
+            hours=batch_amounts.hours,
+            energy_kwh=batch_amounts.energy_kwh,
+            input_kg=batch_amounts.kg("input"),
+            product_kg=batch_amounts.kg("product"),
+            amounts=batch_amounts.amounts,
+            typed=revision.amounts,
+            measured=batch_amounts.measured.amounts,
+            figures=figures_of(
+                machine.design, machine.setup.working_input_w, [batch_amounts], self._translator
+            ),
+            fee=batch_amounts.fee(),
+            currency=stored.terms.currency,
+            doubts=[] if revision.state == "void" else list(doubts_of(batch_amounts, self._translator)),
+            note=revision.note,
         )
-        return BatchWithSources(batch, machine, work, lot)
+        return BatchWithSources(batch, machine, batch_amounts, lot)

@@ -19,7 +19,7 @@ from minga.fleet.cooperatives import Cooperative
 from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.production import amounts, ledger
-from minga.production.batches import BatchWithSources, get_booked, machine_of, sensed_now
+from minga.production.batches import BatchWithSources, get_stored_batch, machine_of, sensed_now
 from minga.production.ledger import (
     MAX_BATCH_MS,
     MAX_OPEN_MS,
@@ -68,7 +68,7 @@ def book(
     now_ms: int,
     key: str = "",
 ) -> int:
-    """A batch typed in afterwards."""
+    """Add a batch that is typed in afterwards."""
 
     def typed() -> BatchRevision:
         if not (details.amounts or details.minutes or when.end):
@@ -81,13 +81,13 @@ def book(
 def start(
     connection: Connection, actor: Actor, machine: Machine, details: BatchDetails, now_ms: int, key: str = ""
 ) -> int:
-    """A batch that begins now. One that another member left open on the machine ends here."""
+    """Start a batch now. One that another member left open on the machine ends here."""
     if key and (before := ledger.with_key(connection, actor.coop, key)):
         return before.number
     for other in open_on(connection, machine, now_ms):
-        if other.entry.member_id == details.member_id and now_ms - other.entry.start_ms < MAX_OPEN_MS:
+        if other.revision.member_id == details.member_id and now_ms - other.revision.start_ms < MAX_OPEN_MS:
             return other.number
-        ended = replace(other.entry, state="unfinished", end_ms=_latest_end(other.entry, now_ms))
+        ended = replace(other.revision, state="unfinished", end_ms=_latest_end(other.revision, now_ms))
         ledger.revise(connection, other, ended, Signature("", now_ms))
     return _add(
         connection,
@@ -101,34 +101,38 @@ def start(
 
 
 def open_on(connection: Connection, machine: Machine, now_ms: int) -> list[StoredBatch]:
-    return [each for each in ledger.around(connection, machine, now_ms, now_ms) if each.entry.state == "open"]
+    return [
+        each for each in ledger.around(connection, machine, now_ms, now_ms) if each.revision.state == "open"
+    ]
 
 
 def finish(connection: Connection, actor: Actor, number: int, details: BatchDetails, now_ms: int) -> int:
-    booked = get_booked(connection, actor, number)
-    machine, entry = machine_of(connection, actor, booked), booked.entry
+    stored = get_stored_batch(connection, actor, number)
+    machine, revision = machine_of(connection, actor, stored), stored.revision
     details = BatchDetails(
-        entry.member_id, details.lot, details.minutes, details.amounts, details.note or entry.note
+        revision.member_id, details.lot, details.minutes, details.amounts, details.note or revision.note
     )
-    filled = with_details(connection, actor, machine, entry, details)
-    filled = replace(filled, lot_id=filled.lot_id or entry.lot_id, amounts=entry.amounts | filled.amounts)
-    if entry.state in ("done", "void"):
-        if filled != entry:
+    filled = with_details(connection, actor, machine, revision, details)
+    filled = replace(
+        filled, lot_id=filled.lot_id or revision.lot_id, amounts=revision.amounts | filled.amounts
+    )
+    if revision.state in ("done", "void"):
+        if filled != revision:
             raise ConflictError(
                 N_("Batch {number} is already closed. To change it, correct it."), number=number
             )
         return number
-    measured = sensed_now(connection, machine, booked)
-    forgotten = entry.state == "unfinished" or now_ms - entry.start_ms > MAX_OPEN_MS
+    measured = sensed_now(connection, machine, stored)
+    forgotten = revision.state == "unfinished" or now_ms - revision.start_ms > MAX_OPEN_MS
     if forgotten and not (details.minutes or (measured and measured.run_ms)):
         raise InputError(N_("This batch was left open. Fill in how many minutes it took."))
-    end_ms = entry.end_ms or _latest_end(entry, now_ms)
+    end_ms = revision.end_ms or _latest_end(revision, now_ms)
     if forgotten and details.minutes:
-        end_ms = min(end_ms, entry.start_ms + round(details.minutes * 60_000))
+        end_ms = min(end_ms, revision.start_ms + round(details.minutes * 60_000))
     _revise(
         connection,
         machine,
-        booked,
+        stored,
         replace(filled, state="done", end_ms=end_ms),
         Signature(actor.caller.name, now_ms),
     )
@@ -176,43 +180,43 @@ def correct(
     details: BatchDetails,
     reason: str,
     now_ms: int,
-    revision: int | None = None,
+    revision_number: int | None = None,
     remeasure: bool = False,
 ) -> int:
-    """`details` replace those it had. Given the `revision` that was read, a later one is not overwritten."""
-    booked, signature = _to_change(connection, actor, number, reason, now_ms)
-    machine, entry = machine_of(connection, actor, booked), booked.entry
-    if entry.state == "void":
+    """Give a batch new details. If it has changed since `revision_number` was read, refuse."""
+    stored, signature = _to_change(connection, actor, number, reason, now_ms)
+    machine, revision = machine_of(connection, actor, stored), stored.revision
+    if revision.state == "void":
         raise ConflictError(N_("Batch {number} is void. Book it again instead."), number=number)
     if when:
-        new = dated(entry.source, when, details.minutes, actor.coop, now_ms)
-        if (new.start_ms, new.end_ms, new.timed) != (entry.start_ms, entry.end_ms, entry.timed):
-            stays_open = entry.state == "open" and new.timed and not new.end_ms
+        new = dated(revision.source, when, details.minutes, actor.coop, now_ms)
+        if (new.start_ms, new.end_ms, new.timed) != (revision.start_ms, revision.end_ms, revision.timed):
+            stays_open = revision.state == "open" and new.timed and not new.end_ms
             # Work left behind can be claimed again, so its amounts must not come along too.
-            kept = None if sensed_now(connection, machine, booked) else entry.measured
-            entry = replace(new, state="open" if stays_open else "done", measured=kept)
-    entry = with_details(connection, actor, machine, entry, details)
+            kept = None if sensed_now(connection, machine, stored) else revision.measured
+            revision = replace(new, state="open" if stays_open else "done", measured=kept)
+    revision = with_details(connection, actor, machine, revision, details)
     known = machine.design.recorded.amounts
-    retired = {k: v for k, v in booked.entry.amounts.items() if k.removesuffix(amounts.SHARE) not in known}
-    entry = replace(entry, amounts=retired | entry.amounts)
-    if entry.state == "unfinished" and entry.minutes:
-        entry = replace(entry, state="done")
+    retired = {k: v for k, v in stored.revision.amounts.items() if k.removesuffix(amounts.SHARE) not in known}
+    revision = replace(revision, amounts=retired | revision.amounts)
+    if revision.state == "unfinished" and revision.minutes:
+        revision = replace(revision, state="done")
     if remeasure:
-        entry = replace(entry, measured=sensed_now(connection, machine, booked) or entry.measured)
-    if replace(entry, measured=None) == replace(booked.entry, measured=None) and not remeasure:
+        revision = replace(revision, measured=sensed_now(connection, machine, stored) or revision.measured)
+    if replace(revision, measured=None) == replace(stored.revision, measured=None) and not remeasure:
         return number
-    if entry != booked.entry and revision not in (None, booked.revision):
+    if revision != stored.revision and revision_number not in (None, stored.revision_number):
         raise ConflictError(N_("Someone changed batch {number} meanwhile. Open it again."), number=number)
-    _revise(connection, machine, booked, entry, signature)
+    _revise(connection, machine, stored, revision, signature)
     return number
 
 
 def amended(
-    before: BatchWithSources, said: BatchDetails, changed: Collection[str], cleared: Collection[str]
+    before: BatchWithSources, changes: BatchDetails, changed: Collection[str], cleared: Collection[str]
 ) -> BatchDetails:
-    """A batch's details with the `changed` ones as said, the amounts said, and the `cleared` ones gone."""
+    """Return a batch's details with the `changed` fields and the amounts of `changes`, less the `cleared`."""
     batch, known = before.batch, before.machine.design.recorded.amounts
-    member_id = said.member_id if "member_id" in changed else batch.member_id
+    member_id = changes.member_id if "member_id" in changed else batch.member_id
     kept = {
         k: v for k, v in batch.typed.items() if k not in cleared and k.removesuffix(amounts.SHARE) in known
     }
@@ -221,10 +225,10 @@ def amended(
         lot = before.lot.harvest if member_id else None
     return BatchDetails(
         member_id,
-        said.lot if "lot" in changed else lot,
-        said.minutes if "minutes" in changed else before.work.entry.minutes,
-        kept | said.amounts,
-        said.note if "note" in changed else batch.note,
+        changes.lot if "lot" in changed else lot,
+        changes.minutes if "minutes" in changed else before.batch_amounts.revision.minutes,
+        kept | changes.amounts,
+        changes.note if "note" in changed else batch.note,
     )
 
 
@@ -238,9 +242,9 @@ def moved(
 
 
 def void(connection: Connection, actor: Actor, number: int, reason: str, now_ms: int) -> int:
-    """It stays in the log and counts for nothing. Its detected work can be claimed again."""
-    booked, signature = _to_change(connection, actor, number, reason, now_ms)
-    ledger.revise(connection, booked, replace(booked.entry, state="void"), signature)
+    """Make a batch count for nothing. It stays in the log, and its detected work can be claimed again."""
+    stored, signature = _to_change(connection, actor, number, reason, now_ms)
+    ledger.revise(connection, stored, replace(stored.revision, state="void"), signature)
     return number
 
 
@@ -256,16 +260,16 @@ def dated(
     if isinstance(when.start, datetime):
         start_ms = instant(when.start)
         by_minutes = start_ms + round(minutes * 60_000) if minutes else None
-        entry = BatchRevision(source, start_ms, instant(when.end) if when.end else by_minutes)
+        revision = BatchRevision(source, start_ms, instant(when.end) if when.end else by_minutes)
     elif when.end:
         raise InputError(N_("A batch with an end needs the time at which it started."))
     else:
-        entry = BatchRevision(source, midnight_ms(when.start, coop), timed=False)
-    if entry.end_ms is not None and not 0 < entry.end_ms - entry.start_ms <= MAX_BATCH_MS:
+        revision = BatchRevision(source, midnight_ms(when.start, coop), timed=False)
+    if revision.end_ms is not None and not 0 < revision.end_ms - revision.start_ms <= MAX_BATCH_MS:
         raise InputError(N_("A batch must end after it starts, and within 7 days."))
-    if entry.start_ms > now_ms + DAY_MS:
+    if revision.start_ms > now_ms + DAY_MS:
         raise InputError(N_("That date has not come yet."))
-    return entry
+    return revision
 
 
 def check_minutes(minutes: Decimal | None) -> None:
@@ -274,7 +278,7 @@ def check_minutes(minutes: Decimal | None) -> None:
 
 
 def with_details(
-    connection: Connection, actor: Actor, machine: Machine, entry: BatchRevision, details: BatchDetails
+    connection: Connection, actor: Actor, machine: Machine, revision: BatchRevision, details: BatchDetails
 ) -> BatchRevision:
     if not actor.sees(details.member_id):
         raise ConflictError(
@@ -291,7 +295,7 @@ def with_details(
     if details.lot and (lot is None or lot.member_id != details.member_id):
         raise InputError(N_("A batch and its lot must be of the same member."))
     return replace(
-        entry,
+        revision,
         member_id=details.member_id,
         lot_id=lot.id if lot else None,
         minutes=details.minutes,
@@ -311,9 +315,9 @@ def _add(
 ) -> int:
     if key and (before := ledger.with_key(connection, actor.coop, key)):
         return before.number
-    entry = with_details(connection, actor, machine, make(), details)
+    revision = with_details(connection, actor, machine, make(), details)
     terms = ledger.terms_of(trade_of(connection, actor.coop), machine)
-    draft = NewBatch(machine.id, terms, entry, key or secrets.token_hex(16))
+    draft = NewBatch(machine.id, terms, revision, key or secrets.token_hex(16))
     return ledger.add(connection, actor.coop, [draft], Signature(actor.caller.name, now_ms))[0]
 
 
@@ -323,23 +327,23 @@ def _to_change(
     actor.caller.require("operator")
     if not clean_cell(reason, MAX_NOTE_LENGTH):
         raise InputError(N_("Say why, for the batch's history."))
-    return get_booked(connection, actor, number), Signature(
+    return get_stored_batch(connection, actor, number), Signature(
         actor.caller.name, now_ms, clean_cell(reason, MAX_NOTE_LENGTH)
     )
 
 
 def _revise(
-    connection: Connection, machine: Machine, booked: StoredBatch, entry: BatchRevision, by: Signature
+    connection: Connection, machine: Machine, stored: StoredBatch, revision: BatchRevision, by: Signature
 ) -> None:
     """A revision keeps what the sensors gave at the time, to stand if their readings are ever gone."""
-    if entry.follows and entry.window:
+    if revision.follows and revision.window:
         revised = StoredBatch(
-            booked.id, booked.number, booked.machine_id, booked.revision, booked.terms, entry
+            stored.id, stored.number, stored.machine_id, stored.revision_number, stored.terms, revision
         )
-        sensed = DetectedWork(connection, machine, *entry.window, instead=revised).of(revised)
-        entry = replace(entry, measured=sensed or entry.measured)
-    ledger.revise(connection, booked, entry, by)
+        sensed = DetectedWork(connection, machine, *revision.window, instead=revised).of(revised)
+        revision = replace(revision, measured=sensed or revision.measured)
+    ledger.revise(connection, stored, revision, by)
 
 
-def _latest_end(entry: BatchRevision, now_ms: int) -> int:
-    return min(max(now_ms, entry.start_ms + 1), entry.start_ms + MAX_OPEN_MS)
+def _latest_end(revision: BatchRevision, now_ms: int) -> int:
+    return min(max(now_ms, revision.start_ms + 1), revision.start_ms + MAX_OPEN_MS)

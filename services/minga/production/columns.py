@@ -19,7 +19,7 @@ from minga_core.signals import MISSING, fold
 from minga_core.tables.header import filled, is_value
 from minga_core.tables.layout import column_index
 from minga_core.tables.readings import fitted
-from minga_core.tables.rows import Exact, Message, Row, at_line, quoted
+from minga_core.tables.rows import Message, NumericCell, Row, at_line, quoted
 
 IGNORE = "ignore"
 MAX_ROWS = 50_000
@@ -133,7 +133,7 @@ class Grid:
         self.ignored = [name for index, name in enumerate(self.headings) if name and index not in taken]
 
     def data(self) -> Iterator[Row]:
-        """Without repeated headers, comments and rows of totals."""
+        """Yield the rows, without repeated headers, comments and totals."""
         for line, cells in self._rows:
             first, *others = filled(cells) or [""]
             if (
@@ -145,11 +145,11 @@ class Grid:
                 yield line, cells
 
     def cells(self, row: list[str]) -> dict[GridColumn, str]:
-        """Those that hold something."""
+        """Return the cells that hold something."""
         row = fitted(row, len(self.headings))
         return {
             column: cell
-            if isinstance(cell, Exact)
+            if isinstance(cell, NumericCell)
             else re.sub(r"^'(?=[-+=@\d])|^=\"(.*)\"$", r"\1", cell.strip())
             for column in self.columns
             if (cell := row[column.index]).strip().lower() not in MISSING

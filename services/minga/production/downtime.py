@@ -96,7 +96,7 @@ def add_stop(
 
 
 def withdraw_stop(connection: Connection, caller: Caller, stop_id: int) -> None:
-    """Its row stays, with who withdrew it."""
+    """Withdraw a stop. Its row stays, with who withdrew it."""
     caller.require("operator")
     ours = (
         select(downtime.c.id)
@@ -110,7 +110,7 @@ def withdraw_stop(connection: Connection, caller: Caller, stop_id: int) -> None:
 
 
 def list_stops(connection: Connection, caller: Caller, period: Period) -> list[Stop]:
-    """Newest first."""
+    """List stops, newest first."""
     start_ms, end_ms = period.span_ms(caller.coop)
     return _stops(connection, caller, downtime.c.start_ms >= start_ms, downtime.c.start_ms < end_ms)
 
@@ -145,13 +145,13 @@ def effectiveness(
     timed = [(work, float(work.ms)) for work in works if work.ms]
     runs = []
     for work, run_ms in timed:
-        first, last = work.entry.window or (0, 0)
+        first, last = work.revision.window or (0, 0)
         near = spans[bisect_left(spans, (first - _MAX_STOP_MS,)) : bisect_left(spans, (last,))]
         stopped_ms = sum(max(min(end, last) - max(start, first), 0) for start, end, _ in near)
         available_ms = max(last - first - stopped_ms, 0)
         if run_ms == last - first:  # by the clock alone, so its stops are still in it
             run_ms = available_ms
-        working_ms += run_ms if work.entry.state == "unfinished" else max(available_ms, run_ms)
+        working_ms += run_ms if work.revision.state == "unfinished" else max(available_ms, run_ms)
         runs.append((work, run_ms / HOUR_MS))
     if not (run_hours := sum(hours for _, hours in runs)):
         return None

@@ -32,11 +32,11 @@ class BatchAmounts:
     """One batch's amounts: typed, or else measured, or else following from the others."""
 
     def __init__(
-        self, records: Records, entry: BatchRevision, measured: MeasuredAmounts | None, terms: Terms
+        self, records: Records, revision: BatchRevision, measured: MeasuredAmounts | None, terms: Terms
     ) -> None:
-        self.records, self.entry, self.terms = records, entry, terms
+        self.records, self.revision, self.terms = records, revision, terms
         self.measured = measured or MeasuredAmounts()
-        given = self.measured.amounts | entry.amounts
+        given = self.measured.amounts | revision.amounts
         self.amounts = {name: given[name] for name in records.amounts if name in given}
         self._convert_litres()
         for name, amount in records.amounts.items():
@@ -77,18 +77,18 @@ class BatchAmounts:
         return sum((self.amounts.get(name, Decimal(0)) for name in outputs), Decimal(0))
 
     def share(self, name: str) -> float | None:
-        """A share that was stated is believed before one worked out from a mass."""
+        """Return an amount's share. One that was stated is believed before one worked out from a mass."""
         amount = self.records.amounts[name]
-        stated = self.amounts.get(name) if amount.kind == "share" else self.entry.amounts.get(name + SHARE)
+        stated = self.amounts.get(name) if amount.kind == "share" else self.revision.amounts.get(name + SHARE)
         if stated is not None:
             return float(stated) / 100
         base = self.kg(amount.of)
         return float(self.amounts[name] / base) if base and name in self.amounts else None
 
     def fee(self) -> Decimal | None:
-        """None if there is no fee, or while what it is charged on is unknown."""
+        """Return the fee. None if there is none, or while what it is charged on is unknown."""
         fee = self.terms.fee
-        if fee is None or self.entry.state in ("open", "void"):
+        if fee is None or self.revision.state in ("open", "void"):
             return None
         quantity: Decimal | None = Decimal(1)
         unit = Decimal(1)
@@ -111,15 +111,15 @@ class BatchAmounts:
             self.amounts[volume] = self.litres
 
     def _working_ms(self) -> Decimal | None:
-        entry = self.entry
-        if entry.minutes:
-            return entry.minutes * 60_000
+        revision = self.revision
+        if revision.minutes:
+            return revision.minutes * 60_000
         if self.measured.run_ms:
             return Decimal(self.measured.run_ms)
         if minutes := self.amounts.get(self.records.of_kind("time") or ""):
             return minutes * 60_000 + round(self.records.handling_s * 1000)
-        by_the_clock = entry.state != "unfinished" and entry.source != "claimed"
-        return Decimal(entry.end_ms - entry.start_ms) if entry.end_ms and by_the_clock else None
+        by_the_clock = revision.state != "unfinished" and revision.source != "claimed"
+        return Decimal(revision.end_ms - revision.start_ms) if revision.end_ms and by_the_clock else None
 
 
 def design_rate_kg_h(machine: Design) -> float | None:
@@ -131,27 +131,33 @@ def design_rate_kg_h(machine: Design) -> float | None:
 
 
 def ratio(pairs: Sequence[tuple[float | Decimal | None, float | Decimal | None]]) -> float | None:
-    """Of the sums, over the batches that have both."""
+    """Divide one sum by the other, over the batches that have both values."""
     known = [(float(top), float(bottom)) for top, bottom in pairs if top is not None and bottom]
     return sum(top for top, _ in known) / sum(bottom for _, bottom in known) if known else None
 
 
 def figures_of(
-    machine: Design, working_w: float, works: Sequence[BatchAmounts], reader: Translator
+    machine: Design, working_w: float, all_amounts: Sequence[BatchAmounts], reader: Translator
 ) -> list[Figure]:
-    """Of one batch, or of many together. A figure that cannot be worked out is left out."""
+    """Work out the figures of one batch, or of many together. One that cannot be is left out."""
     process, rate = machine.process or Process(), design_rate_kg_h(machine)
     whole = 1.0 if machine.recorded.with_role("byproduct") else process.yield_fraction
     design_kwh_kg = working_w / 1000 / rate if rate else None
     general = (
-        ("throughput", N_("Throughput"), "kg/h", [(w.processed_kg, w.hours) for w in works], rate),
-        ("yield", N_("Yield"), "", [(w.kg("product"), w.kg("input")) for w in works], process.yield_fraction),
-        ("balance", N_("Mass balance"), "", [(w.accounted_kg, w.kg("input")) for w in works], whole),
+        ("throughput", N_("Throughput"), "kg/h", [(w.processed_kg, w.hours) for w in all_amounts], rate),
+        (
+            "yield",
+            N_("Yield"),
+            "",
+            [(w.kg("product"), w.kg("input")) for w in all_amounts],
+            process.yield_fraction,
+        ),
+        ("balance", N_("Mass balance"), "", [(w.accounted_kg, w.kg("input")) for w in all_amounts], whole),
         (
             "energy",
             N_("Energy per kilo"),
             "kWh/kg",
-            [(w.energy_kwh, w.processed_kg) for w in works],
+            [(w.energy_kwh, w.processed_kg) for w in all_amounts],
             design_kwh_kg,
         ),
     )
@@ -160,15 +166,17 @@ def figures_of(
         for figure_id, name, unit, pairs, design in general
         if (value := ratio(pairs)) is not None
     ]
-    return found + list(_of_amounts(machine.recorded, works, reader))
+    return found + list(_of_amounts(machine.recorded, all_amounts, reader))
 
 
-def _of_amounts(records: Records, works: Sequence[BatchAmounts], reader: Translator) -> Iterator[Figure]:
+def _of_amounts(
+    records: Records, all_amounts: Sequence[BatchAmounts], reader: Translator
+) -> Iterator[Figure]:
     for name, amount in records.amounts.items():
         label = amount.name.of(reader.language)
         if amount.per:
             if (
-                value := ratio([(w.amounts.get(name), w.amounts.get(amount.per)) for w in works])
+                value := ratio([(w.amounts.get(name), w.amounts.get(amount.per)) for w in all_amounts])
             ) is not None:
                 per = records.amounts[amount.per].name.of(reader.language)
                 yield Figure(f"{name}/{amount.per}", f"{label} / {per}", "ratio", value, amount.design_per)
@@ -179,7 +187,7 @@ def _of_amounts(records: Records, works: Sequence[BatchAmounts], reader: Transla
         ):
             weighted = [
                 (w, share, float(w.kg(amount.of) or w.processed_kg or 1))
-                for w in works
+                for w in all_amounts
                 if (share := w.share(name)) is not None
             ]
             if (value := ratio([(share * kg, kg) for _, share, kg in weighted])) is not None:
@@ -188,51 +196,55 @@ def _of_amounts(records: Records, works: Sequence[BatchAmounts], reader: Transla
                 yield Figure(name + SHARE, label, "", value, design, amount.limit)
 
 
-def doubts_of(work: BatchAmounts, reader: Translator) -> Iterator[str]:
-    """What a person should check."""
-    entry, records = work.entry, work.records
+def doubts_of(batch_amounts: BatchAmounts, reader: Translator) -> Iterator[str]:
+    """Yield what a person should check about a batch."""
+    revision, records = batch_amounts.revision, batch_amounts.records
 
     def percent(share: float) -> str:
         return f"{reader.number(100 * share, 1 if share >= 0.01 else 2)} %"
 
     for name, amount in records.amounts.items():
-        label, typed = amount.name.of(reader.language), entry.amounts.get(name)
+        label, typed = amount.name.of(reader.language), revision.amounts.get(name)
         stated, base, sensed = (
-            entry.amounts.get(name + SHARE),
-            work.kg(amount.of),
-            work.measured.amounts.get(name),
+            revision.amounts.get(name + SHARE),
+            batch_amounts.kg(amount.of),
+            batch_amounts.measured.amounts.get(name),
         )
         if typed is not None and stated is not None and base:
-            by_mass, said = float(typed / base), float(stated) / 100
+            by_mass, as_stated = float(typed / base), float(stated) / 100
             # A share may have been rounded to its last written digit.
             rounding = 0.005 * 10.0 ** min(int(stated.as_tuple().exponent), 0)
-            if abs(by_mass - said) > max(STATED_APART * max(by_mass, said), rounding):
+            if abs(by_mass - as_stated) > max(STATED_APART * max(by_mass, as_stated), rounding):
                 message = N_(
                     "{name} contradicts itself: its weight is {weighed}, but it says {stated}. "
                     "The percentage is used."
                 )
-                yield reader.gettext(message, name=label, weighed=percent(by_mass), stated=percent(said))
+                yield reader.gettext(message, name=label, weighed=percent(by_mass), stated=percent(as_stated))
         if typed is not None and sensed and abs(float(typed / sensed) - 1) > APART:
             message = N_("{name} was typed in, and differs by {difference} from what the sensors gave.")
             yield reader.gettext(message, name=label, difference=percent(abs(float(typed / sensed) - 1)))
-        if amount.limit is not None and (work.share(name) or 0) > amount.limit:
+        if amount.limit is not None and (batch_amounts.share(name) or 0) > amount.limit:
             yield reader.gettext(
                 "{name} is above its limit of {limit}.", name=label, limit=percent(amount.limit)
             )
-    if entry.state != "open" and (
-        balance := ratio([(work.accounted_kg or work.kg("product"), work.kg("input"))])
+    if revision.state != "open" and (
+        balance := ratio(
+            [(batch_amounts.accounted_kg or batch_amounts.kg("product"), batch_amounts.kg("input"))]
+        )
     ):
-        closed = work.accounted_kg is not None and records.with_role("byproduct")
+        closed = batch_amounts.accounted_kg is not None and records.with_role("byproduct")
         if balance > 1 + APART or (closed and balance < 1 - APART):
             yield reader.gettext(
                 "What came out is {share} of what went in. Check the weights.", share=percent(balance)
             )
-    if work.measured.doubtful_kg and not entry.amounts.keys() & records.with_role(records.scale.weighs):
+    if batch_amounts.measured.doubtful_kg and not revision.amounts.keys() & records.with_role(
+        records.scale.weighs
+    ):
         message = N_(
             "The scale went silent under {kg} kg and may have restarted, so that load was not counted."
         )
-        yield reader.gettext(message, kg=reader.number(work.measured.doubtful_kg, 1))
-    if entry.state == "unfinished":
+        yield reader.gettext(message, kg=reader.number(batch_amounts.measured.doubtful_kg, 1))
+    if revision.state == "unfinished":
         yield reader.gettext("Nobody finished this batch before the next one began.")
-    if entry.state == "done" and work.terms.fee and work.fee() is None:
+    if revision.state == "done" and batch_amounts.terms.fee and batch_amounts.fee() is None:
         yield reader.gettext("The fee cannot be worked out until its weight or time is filled in.")

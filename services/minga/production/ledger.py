@@ -69,9 +69,9 @@ class StoredBatch:
     id: int
     number: int
     machine_id: int
-    revision: int
+    revision_number: int
     terms: Terms
-    entry: BatchRevision
+    revision: BatchRevision
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class NewBatch:
 
     machine_id: int
     terms: Terms
-    entry: BatchRevision
+    revision: BatchRevision
     key: str
 
 
@@ -102,16 +102,23 @@ def terms_of(trade: Trade, machine: Machine) -> Terms:
 def find(
     connection: Connection, coop: Cooperative, *conditions: ColumnElement[bool], limit: int | None = None
 ) -> list[StoredBatch]:
-    """Newest first."""
+    """Return the batches that meet the conditions, newest first."""
     c = batches.c
     query = select(c.id, c.number, c.machine_id, c.revision, c.terms, c.entry)
     query = query.where(c.coop_id == coop.id, *conditions).order_by(c.start_ms.desc(), c.number.desc())
     decode = msgspec.json.decode
     return [
         StoredBatch(
-            row_id, number, machine_id, revision, decode(terms, type=Terms), decode(entry, type=BatchRevision)
+            row_id,
+            number,
+            machine_id,
+            revision_number,
+            decode(terms, type=Terms),
+            decode(revision, type=BatchRevision),
         )
-        for row_id, number, machine_id, revision, terms, entry in connection.execute(query.limit(limit))
+        for row_id, number, machine_id, revision_number, terms, revision in connection.execute(
+            query.limit(limit)
+        )
     ]
 
 
@@ -130,7 +137,7 @@ def with_key(connection: Connection, coop: Cooperative, key: str) -> StoredBatch
 
 
 def keys_among(connection: Connection, coop: Cooperative, keys: Collection[str]) -> set[str]:
-    """Those that have already booked a batch."""
+    """Return the request keys that already have a batch."""
     c = batches.c
     return set(connection.scalars(select(c.request_key).where(c.coop_id == coop.id, c.request_key.in_(keys))))
 
@@ -148,7 +155,7 @@ def add(connection: Connection, coop: Cooperative, drafts: Sequence[NewBatch], s
     last = connection.scalar(select(func.max(c.number)).where(c.coop_id == coop.id)) or 0
     rows = [
         {"coop_id": coop.id, "number": number, "machine_id": draft.machine_id, "request_key": draft.key}
-        | _columns(draft.entry, draft.terms, 1)
+        | _columns(draft.revision, draft.terms, 1)
         for number, draft in enumerate(drafts, last + 1)
     ]
     if rows:
@@ -157,27 +164,29 @@ def add(connection: Connection, coop: Cooperative, drafts: Sequence[NewBatch], s
     return range(last + 1, last + 1 + len(rows))
 
 
-def revise(connection: Connection, booked: StoredBatch, entry: BatchRevision, signature: Signature) -> None:
-    """A revision that changes nothing is not kept."""
-    if entry != booked.entry:
-        values = _columns(entry, booked.terms, booked.revision + 1)
-        connection.execute(update(batches).where(batches.c.id == booked.id), values)
-        _keep(connection, batches.c.id == booked.id, signature)
+def revise(
+    connection: Connection, stored: StoredBatch, revision: BatchRevision, signature: Signature
+) -> None:
+    """Store a batch's next revision, unless it changes nothing."""
+    if revision != stored.revision:
+        values = _columns(revision, stored.terms, stored.revision_number + 1)
+        connection.execute(update(batches).where(batches.c.id == stored.id), values)
+        _keep(connection, batches.c.id == stored.id, signature)
 
 
-def revisions(connection: Connection, booked: StoredBatch) -> list[tuple[Signature, BatchRevision]]:
+def revisions(connection: Connection, stored: StoredBatch) -> list[tuple[Signature, BatchRevision]]:
     """Oldest first."""
     c = batch_revisions.c
-    query = select(c.author, c.at_ms, c.reason, c.entry).where(c.batch_id == booked.id).order_by(c.revision)
+    query = select(c.author, c.at_ms, c.reason, c.entry).where(c.batch_id == stored.id).order_by(c.revision)
     return [
-        (Signature(author, at_ms, reason), msgspec.json.decode(entry, type=BatchRevision))
-        for author, at_ms, reason, entry in connection.execute(query)
+        (Signature(author, at_ms, reason), msgspec.json.decode(revision, type=BatchRevision))
+        for author, at_ms, reason, revision in connection.execute(query)
     ]
 
 
-def _columns(entry: BatchRevision, terms: Terms, revision: int) -> dict[str, object]:
-    searched = {"member_id": entry.member_id, "lot_id": entry.lot_id, "start_ms": entry.start_ms}
-    return searched | {"revision": revision, "terms": _json(terms), "entry": _json(entry)}
+def _columns(revision: BatchRevision, terms: Terms, revision_number: int) -> dict[str, object]:
+    searched = {"member_id": revision.member_id, "lot_id": revision.lot_id, "start_ms": revision.start_ms}
+    return searched | {"revision": revision_number, "terms": _json(terms), "entry": _json(revision)}
 
 
 def _keep(connection: Connection, which: ColumnElement[bool], by: Signature) -> None:

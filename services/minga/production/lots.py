@@ -54,7 +54,7 @@ def _lots(connection: Connection, *conditions: ColumnElement[bool]) -> list[Lot]
 
 
 def list_lots(connection: Connection, actor: Actor, member_id: int | None = None) -> list[Lot]:
-    """Newest first."""
+    """List lots, newest first."""
     whose = [] if member_id is None else [lots.c.member_id == get_member(connection, actor, member_id).id]
     if not actor.caller.may("operator"):
         whose.append(lots.c.member_id == (actor.member_id or 0))
@@ -62,8 +62,8 @@ def list_lots(connection: Connection, actor: Actor, member_id: int | None = None
 
 
 def lots_by_id(connection: Connection, ids: Collection[int]) -> dict[int, Lot]:
-    wanted = lots.c.id.in_(bindparam("ids", list(ids), literal_execute=True))  # there may be any number
-    return {lot.id: lot for lot in _lots(connection, wanted)}
+    among_ids = lots.c.id.in_(bindparam("ids", list(ids), literal_execute=True))  # there may be any number
+    return {lot.id: lot for lot in _lots(connection, among_ids)}
 
 
 def lots_after(connection: Connection, coop: Cooperative, lot_id: int) -> list[Lot]:
@@ -95,7 +95,7 @@ def lot_for(connection: Connection, actor: Actor, member_id: int, harvest: Harve
 
 
 def add_lots(connection: Connection, coop: Cooperative, new: Iterable[tuple[int, Harvest]]) -> list[str]:
-    """For members' checked harvests that have no lot. Returns the codes."""
+    """Add lots for members' checked harvests that have none, and return their codes."""
     coded = {"-".join("".join(secrets.choice(_LETTERS) for _ in range(4)) for _ in range(3)): n for n in new}
     rows = [
         {"coop_id": coop.id, "member_id": member_id, "code": code, **vars(harvest)}
@@ -107,7 +107,7 @@ def add_lots(connection: Connection, coop: Cooperative, new: Iterable[tuple[int,
 
 
 def change_lot(connection: Connection, actor: Actor, code: str, harvest: Harvest) -> Lot:
-    """Its code stays, so labels already printed still work."""
+    """Correct a lot's harvest. Its code stays, so labels already printed still work."""
     actor.caller.require("operator")
     lot = get_lot(connection, actor, code)
     connection.execute(update(lots).where(lots.c.id == lot.id).values(**vars(checked_harvest(harvest))))

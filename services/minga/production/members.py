@@ -103,9 +103,9 @@ def list_members(connection: Connection, coop: Cooperative) -> list[Member]:
 
 
 def names_by_id(connection: Connection, ids: Collection[int]) -> dict[int, str]:
-    wanted = members.c.id.in_(bindparam("ids", list(ids), literal_execute=True))  # there may be any number
+    among_ids = members.c.id.in_(bindparam("ids", list(ids), literal_execute=True))  # there may be any number
     return {
-        row.id: row.name for row in connection.execute(select(members.c.id, members.c.name).where(wanted))
+        row.id: row.name for row in connection.execute(select(members.c.id, members.c.name).where(among_ids))
     }
 
 
@@ -144,7 +144,7 @@ def save_member(connection: Connection, coop: Cooperative, member: Member) -> Me
 
 
 def add_members(connection: Connection, coop: Cooperative, new: Sequence[Member]) -> list[int]:
-    """For members already checked against the others. Returns their new ids."""
+    """Add members who are already checked against the others, and return their ids."""
     if not new:
         return []
     connection.execute(insert(members), [_row(coop, member) for member in new])
@@ -153,7 +153,7 @@ def add_members(connection: Connection, coop: Cooperative, new: Sequence[Member]
 
 
 def change_members(connection: Connection, coop: Cooperative, changed: Sequence[Member]) -> None:
-    """For members already checked against the others."""
+    """Store changes to members who are already checked against the others."""
     if changed:
         ours = (members.c.id == bindparam("member")) & (members.c.coop_id == coop.id)
         connection.execute(update(members).where(ours), [_row(coop, m) | {"member": m.id} for m in changed])

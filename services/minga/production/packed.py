@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
-A_PART = 200
+ROWS_PER_PART = 200
 
 
 class PackedRows(Generic[T]):
@@ -16,14 +16,14 @@ class PackedRows(Generic[T]):
         self._last: list[T] = []
 
     def __len__(self) -> int:
-        return len(self._full) * A_PART + len(self._last)
+        return len(self._full) * ROWS_PER_PART + len(self._last)
 
     def __iter__(self) -> Iterator[T]:
         return (item for part in self.parts() for item in part)
 
     def append(self, item: T) -> None:
         self._last.append(item)
-        if len(self._last) == A_PART:
+        if len(self._last) == ROWS_PER_PART:
             self._full.append(zlib.compress(pickle.dumps(self._last), 1))
             self._last = []
 

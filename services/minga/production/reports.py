@@ -93,27 +93,27 @@ class Trace:
     steps: list[TraceStep]
 
 
-def counted(logged: Sequence[BatchWithSources]) -> list[BatchWithSources]:
-    return [each for each in logged if each.batch.state in ("done", "unfinished")]
+def counted(sourced: Sequence[BatchWithSources]) -> list[BatchWithSources]:
+    return [each for each in sourced if each.batch.state in ("done", "unfinished")]
 
 
-def fees_of(logged: Sequence[BatchWithSources]) -> dict[str, Decimal]:
+def fees_of(sourced: Sequence[BatchWithSources]) -> dict[str, Decimal]:
     fees: dict[str, Decimal] = {}
-    for each in logged:
+    for each in sourced:
         if each.batch.fee is not None:
             fees[each.batch.currency] = fees.get(each.batch.currency, 0) + each.batch.fee
     return fees
 
 
-def totals_of(machine: Machine, logged: Sequence[BatchWithSources], language: Language) -> ProductionTotals:
+def totals_of(machine: Machine, sourced: Sequence[BatchWithSources], language: Language) -> ProductionTotals:
     def total(values: list[Decimal | None]) -> Decimal | None:
         known = [value for value in values if value is not None]
         return sum(known, Decimal(0)) if known else None
 
-    batches = [each.batch for each in logged]
+    batches = [each.batch for each in sourced]
     summed = (name for name, a in machine.design.recorded.amounts.items() if a.kind not in ("share", "time"))
     sums = {name: total([batch.amounts.get(name) for batch in batches]) for name in summed}
-    works = [each.work for each in logged]
+    all_amounts = [each.batch_amounts for each in sourced]
     return ProductionTotals(
         machine.path,
         len(batches),
@@ -122,8 +122,8 @@ def totals_of(machine: Machine, logged: Sequence[BatchWithSources], language: La
         total([batch.input_kg for batch in batches]),
         total([batch.product_kg for batch in batches]),
         {name: value for name, value in sums.items() if value is not None},
-        fees_of(logged),
-        figures_of(machine.design, machine.setup.working_input_w, works, Translator(language)),
+        fees_of(sourced),
+        figures_of(machine.design, machine.setup.working_input_w, all_amounts, Translator(language)),
     )
 
 
@@ -134,8 +134,8 @@ def _grouped(items: Iterable[T], key: Callable[[T], K]) -> defaultdict[K, list[T
     return groups
 
 
-def by_machine(logged: Sequence[BatchWithSources], language: Language) -> list[ProductionTotals]:
-    groups = _grouped(logged, lambda each: each.batch.machine)
+def by_machine(sourced: Sequence[BatchWithSources], language: Language) -> list[ProductionTotals]:
+    groups = _grouped(sourced, lambda each: each.batch.machine)
     return [totals_of(group[0].machine, group, language) for _, group in sorted(groups.items())]
 
 
@@ -143,11 +143,11 @@ def statement_of(
     connection: Connection, actor: Actor, member_id: int, period: Period, language: Language
 ) -> Statement:
     member = get_member(connection, actor, member_id)
-    logged = counted(list_batches(connection, actor, BatchFilter(period, member_id=member_id), language))[
+    sourced = counted(list_batches(connection, actor, BatchFilter(period, member_id=member_id), language))[
         ::-1
     ]
     return Statement(
-        member, period, fees_of(logged), by_machine(logged, language), [each.batch for each in logged]
+        member, period, fees_of(sourced), by_machine(sourced, language), [each.batch for each in sourced]
     )
 
 
@@ -157,7 +157,7 @@ def _machine_report(
     minutes = {reason: sum(stop.minutes for stop in stops if stop.reason == reason) for reason in REASONS}
     return MachineReport(
         totals_of(machine, own, language),
-        effectiveness(machine, [each.work for each in own], stops),
+        effectiveness(machine, [each.batch_amounts for each in own], stops),
         {reason: total for reason, total in sorted(minutes.items(), key=lambda item: -item[1]) if total},
     )
 
@@ -172,30 +172,30 @@ def report_from(
     connection: Connection,
     actor: Actor,
     period: Period,
-    logged: Sequence[BatchWithSources],
+    sourced: Sequence[BatchWithSources],
     language: Language,
 ) -> ProductionReport:
     actor.caller.require("operator")
-    logged = counted(logged)
+    sourced = counted(sourced)
     stops = _grouped(list_stops(connection, actor.caller, period), lambda stop: stop.machine)
-    worked = _grouped(logged, lambda each: each.batch.machine)
+    worked = _grouped(sourced, lambda each: each.batch.machine)
     machines = [
         _machine_report(each, worked[each.path], stops[each.path], language)
         for each in list_machines(connection, actor.coop)
         if worked[each.path] or stops[each.path]
     ]
-    by_name = sorted(logged, key=lambda each: (each.batch.member is None, fold(each.batch.member or "")))
+    by_name = sorted(sourced, key=lambda each: (each.batch.member is None, fold(each.batch.member or "")))
     groups = _grouped(by_name, lambda each: each.batch.member_id)
     members = [
         MemberReport(member_id, group[0].batch.member, totals)
         for member_id, group in groups.items()
         for totals in by_machine(group, language)
     ]
-    return ProductionReport(period, len(logged), fees_of(logged), machines, members)
+    return ProductionReport(period, len(sourced), fees_of(sourced), machines, members)
 
 
 def trace_of(connection: Connection, code: str, language: Language, actor: Actor | None = None) -> Trace:
-    """A trace that is not public, and not the actor's to see, is reported as if there were no such lot."""
+    """Trace a lot. One that is neither public nor the actor's to see is reported as if it did not exist."""
     for coop in list_cooperatives(connection):
         lot = find_lot(connection, coop, code)
         if lot is None:
@@ -204,15 +204,15 @@ def trace_of(connection: Connection, code: str, language: Language, actor: Actor
             actor and actor.coop.id == coop.id and actor.sees(lot.member_id)
         ):
             reader = Actor(Caller(coop, "operator", ""))
-            logged = counted(list_batches(connection, reader, BatchFilter(lot=lot), language))[::-1]
-            days = _grouped(logged, lambda each: (each.batch.day, each.machine.id))
+            sourced = counted(list_batches(connection, reader, BatchFilter(lot=lot), language))[::-1]
+            days = _grouped(sourced, lambda each: (each.batch.day, each.machine.id))
             steps = [_step(group, language) for group in days.values()]
             return Trace(lot.code, coop.name, lot.product, lot.harvested, steps)
     raise NotFoundError(N_("There is no public trace of lot {code}."), code=code)
 
 
-def _step(logged: list[BatchWithSources], language: Language) -> TraceStep:
-    machine = logged[0].machine
+def _step(sourced: list[BatchWithSources], language: Language) -> TraceStep:
+    machine = sourced[0].machine
     tested = {name + SHARE for name, a in machine.design.recorded.amounts.items() if a.kind == "share"}
-    figures = [figure for figure in totals_of(machine, logged, language).figures if figure.id in tested]
-    return TraceStep(logged[0].batch.day, machine.design.name.of(language), figures)
+    figures = [figure for figure in totals_of(machine, sourced, language).figures if figure.id in tested]
+    return TraceStep(sourced[0].batch.day, machine.design.name.of(language), figures)

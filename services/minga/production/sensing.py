@@ -80,21 +80,21 @@ class DetectedWork:
             self._slices.append(self.open)
         self._instants = [_instant(piece) for piece in self._slices]
         self._owners: list[int | None] = [None] * len(self._slices)
-        booked = ledger.around(connection, machine, start_ms, end_ms) if self._slices else []
+        stored = ledger.around(connection, machine, start_ms, end_ms) if self._slices else []
         if instead:
-            booked = [instead, *(each for each in booked if each.id != instead.id)]
-        for each in sorted(booked, key=lambda each: (each.entry.follows, each.id)):
-            for row in self._rows(*each.entry.window or (0, 0)):
+            stored = [instead, *(each for each in stored if each.id != instead.id)]
+        for each in sorted(stored, key=lambda each: (each.revision.follows, each.id)):
+            for row in self._rows(*each.revision.window or (0, 0)):
                 self._owners[row] = self._owners[row] or each.id
         self._sweep_crumbs()
         self._owned: dict[int | None, list[Slice]] = {}
         for owner, piece in zip(self._owners, self._slices, strict=True):
             self._owned.setdefault(owner, []).append(piece)
 
-    def of(self, booked: StoredBatch) -> MeasuredAmounts | None:
+    def of(self, stored: StoredBatch) -> MeasuredAmounts | None:
         """What the readings now give a batch. None if there are none of its span."""
-        if booked.id in self._owned or self._rows(*booked.entry.window or (0, 0)):
-            return measure(self._owned.get(booked.id, []))
+        if stored.id in self._owned or self._rows(*stored.revision.window or (0, 0)):
+            return measure(self._owned.get(stored.id, []))
         return None
 
     def within(self, start_ms: int, end_ms: int) -> list[tuple[Slice, int | None]]:
@@ -146,15 +146,15 @@ class DetectedWork:
 
 
 def live_measures(
-    connection: Connection, machine: Machine, booked: Sequence[StoredBatch]
+    connection: Connection, machine: Machine, stored: Sequence[StoredBatch]
 ) -> Iterator[tuple[int, MeasuredAmounts | None]]:
     """By id, for those of a machine's batches that follow its readings. Only times near them are read."""
     stretches: list[list[StoredBatch]] = []
     spans: list[tuple[int, int]] = []
-    for each in sorted(booked, key=lambda each: each.entry.start_ms):
-        if not (each.entry.follows and each.entry.window):
+    for each in sorted(stored, key=lambda each: each.revision.start_ms):
+        if not (each.revision.follows and each.revision.window):
             continue
-        start_ms, end_ms = each.entry.window
+        start_ms, end_ms = each.revision.window
         if spans and start_ms <= min(spans[-1][1] + READ_ACROSS_MS, spans[-1][0] + READ_AT_ONCE_MS):
             stretches[-1].append(each)
             spans[-1] = spans[-1][0], max(spans[-1][1], end_ms)
@@ -169,7 +169,7 @@ def live_measures(
 def detected_batches(
     connection: Connection, machines: Sequence[Machine], start_ms: int, end_ms: int
 ) -> list[DetectedBatch]:
-    """Newest first."""
+    """List the batches that the readings show, newest first."""
     found = [
         each
         for machine in machines

@@ -67,9 +67,9 @@ def table_of(
         ]
         return Sheet(_titled(_("Downtime"), period), headings, rows)
     if name == "batches":
-        logged = list_batches(connection, actor, selection, reader.language)[::-1]
+        sourced = list_batches(connection, actor, selection, reader.language)[::-1]
         codes = {member.id: member.code for member in members.values()}
-        return _batches(_titled(_("Batches"), period), logged, codes, actor.coop.zone, reader)
+        return _batches(_titled(_("Batches"), period), sourced, codes, actor.coop.zone, reader)
     chosen = selection if name == "season" else replace(selection, member_id=None)
     report = report_from(
         connection, actor, period, list_batches(connection, actor, chosen, reader.language), reader.language
@@ -100,7 +100,7 @@ def _figures(found: Sequence[Figure]) -> list[Cell]:
 
 
 def _batches(
-    title: str, logged: Sequence[BatchWithSources], codes: dict[int, str], zone: tzinfo, reader: Translator
+    title: str, sourced: Sequence[BatchWithSources], codes: dict[int, str], zone: tzinfo, reader: Translator
 ) -> Sheet:
     _ = reader.gettext
 
@@ -114,8 +114,8 @@ def _batches(
                 named[f"{label} (%)"] = each.batch.typed[name + SHARE]
         return named
 
-    amounts = [named_amounts(each) for each in logged]
-    by_machine = sorted(zip(logged, amounts, strict=True), key=lambda pair: pair[0].batch.machine)
+    amounts = [named_amounts(each) for each in sourced]
+    by_machine = sorted(zip(sourced, amounts, strict=True), key=lambda pair: pair[0].batch.machine)
     columns = list(dict.fromkeys(name for _each, named in by_machine for name in named))
     headings = [
         *(_("Batch no."), _("Date"), _("Start time"), _("End time"), _("Minutes"), _("Machine"), _("Member")),
@@ -130,7 +130,7 @@ def _batches(
         *(_("Fee"), _("Currency"), _("Batch state"), _("Note"), _("To check")),
     ]
     rows = []
-    for each, named in zip(logged, amounts, strict=True):
+    for each, named in zip(sourced, amounts, strict=True):
         batch, lot = each.batch, each.lot
         times = [f"{at.astimezone(zone):%H:%M:%S}" if at else None for at in (batch.start, batch.end)]
         row: list[Cell] = [

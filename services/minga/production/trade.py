@@ -67,7 +67,7 @@ class Trade:
         return day.year - (day.month < self.season_month)
 
     def season_days(self, season: int) -> tuple[date, date]:
-        """Its first day and its last."""
+        """Return a season's first day and its last."""
         return date(season, self.season_month, 1), date(season + 1, self.season_month, 1) - timedelta(1)
 
 

@@ -28,7 +28,7 @@ class StoredUpload:
     outcome: str | None
 
     def is_running(self, now_ms: int) -> bool:
-        """One that has not advanced for a while was cut short by a restart."""
+        """Say whether it is being imported. One that has stalled was cut short by a restart."""
         return (
             self.progress is not None and self.outcome is None and abs(now_ms - self.touched_ms) < STALLED_MS
         )
@@ -67,7 +67,7 @@ def note_progress(
     now_ms: int,
     outcome: str | None = None,
 ) -> None:
-    """With an outcome, the file itself is dropped."""
+    """Record how far an import has got. With an outcome, the file itself is dropped."""
     values: dict[str, object] = {"progress": progress, "touched_ms": now_ms}
     if outcome is not None:
         values |= {"outcome": outcome, "content": b""}

@@ -21,7 +21,7 @@ def reader_catalogue(language: Language) -> dict[str, str]:
 
 
 def in_words(message: object, language: Language, hints: bool = True) -> str:
-    """Without `hints`, what it says of a command's options is left out."""
+    """Translate a table's error. Without `hints`, what it says of a command's options is left out."""
     if isinstance(message, InputError):
         return message.text(language)
     if not isinstance(message, Message):

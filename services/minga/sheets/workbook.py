@@ -24,7 +24,7 @@ from minga_core.signals import fold
 from minga_core.tables.rows import (
     MAX_CELL_LENGTH,
     MAX_COLUMNS,
-    Exact,
+    NumericCell,
     OnOversize,
     Problem,
     Row,
@@ -47,7 +47,7 @@ _BUILT_IN_FORMATS: dict[int, _Shown] = {
 
 
 @dataclass
-class _Book:
+class _WorkbookIndex:
     """What the cells of all sheets refer to."""
 
     sheets: dict[str, str] = field(default_factory=dict)  # the visible ones' parts, by title
@@ -88,7 +88,7 @@ class WorkbookTable:
             yield from self._rows(archive, self._part)
 
     def _rows(self, archive: ZipFile, part: str) -> Iterator[Row]:
-        sheet = _Sheet(self._book)
+        sheet = _RowCollector(self._book)
         for self.progress in stream_part(archive, part, sheet.start, sheet.end):
             yield from sheet.rows
             sheet.rows.clear()
@@ -106,7 +106,7 @@ class WorkbookTable:
             raise InputError(message, file=name) from error
 
 
-class _Text:
+class _TextCollector:
     """A text that comes in runs. A pronunciation beside it is no part of it."""
 
     def __init__(self) -> None:
@@ -123,12 +123,12 @@ class _Text:
         return whole.replace("_x000D_", "").replace("_x005F_", "_")
 
 
-class _Sheet:
+class _RowCollector:
     """Gathers `rows` from a sheet's XML."""
 
-    def __init__(self, book: _Book) -> None:
+    def __init__(self, book: _WorkbookIndex) -> None:
         self.rows: list[Row] = []
-        self._book, self._inline = book, _Text()
+        self._book, self._inline = book, _TextCollector()
         self._number = self._column = self._characters = 0
         self._cells: list[str] = []
         self._cell: dict[str, str] = {}
@@ -183,9 +183,9 @@ class _Sheet:
         style = int(self._cell.get("s") or 0)
         shown = book.styles[style] if 0 <= style < len(book.styles) else "number"
         if shown == "number":
-            return Exact(f"{number:.15g}")
+            return NumericCell(f"{number:.15g}")
         if shown == "percent":
-            return Exact(f"{number * 100:.15g}%") if abs(number) < 1e300 else "#NUM!"
+            return NumericCell(f"{number * 100:.15g}%") if abs(number) < 1e300 else "#NUM!"
         return _time_text(number, shown, book.day_zero)
 
 
@@ -202,8 +202,8 @@ def _time_text(days: float, shown: _Shown, day_zero: datetime) -> str:
     return value.date().isoformat() if shown == "date" and value.time() == time() else str(value)
 
 
-def _read_book(archive: ZipFile) -> _Book:
-    book = _Book()
+def _read_book(archive: ZipFile) -> _WorkbookIndex:
+    book = _WorkbookIndex()
     main = dict(_relations(archive, "").values())["officeDocument"]
     related = _relations(archive, main)
 
@@ -240,7 +240,7 @@ def _relations(archive: ZipFile, owner: str) -> dict[str, tuple[str, str]]:
 
 
 def _read_texts(archive: ZipFile, part: str) -> list[str]:
-    texts, current = list[str](), _Text()
+    texts, current = list[str](), _TextCollector()
 
     def end(tag: str, text: str) -> None:
         if tag == "si":

@@ -45,7 +45,7 @@ class Export:
 
     @property
     def headers(self) -> dict[str, str]:
-        """What makes a browser save it."""
+        """The HTTP headers that make a browser save the file."""
         return {"Content-Disposition": f'attachment; filename="{self.filename}"'}
 
 

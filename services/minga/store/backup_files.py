@@ -28,7 +28,7 @@ from minga.store.versions import migrate, version_of
 SQLITE = b"SQLite format 3\0"
 MARK = b"MgBk"
 HEADER_BYTES = 100
-_CHECKSUM, _MARK, _LOGGED = slice(60, 64), slice(68, 72), 18  # places in SQLite's header
+_CHECKSUM, _MARK, _WRITE_VERSION = slice(60, 64), slice(68, 72), 18  # places in SQLite's header
 _PARTIAL = ".minga-partial-"
 
 
@@ -62,8 +62,8 @@ def make_folder(folder: Path) -> Path:
 
 
 def is_backup(header: bytes) -> bool:
-    """One that Minga has since opened as its database has a write-ahead log, and no longer counts."""
-    return header[_MARK] == MARK and header[_LOGGED] == 1
+    """Say whether a header is a backup's. One since opened as a database has a log, and no longer is."""
+    return header[_MARK] == MARK and header[_WRITE_VERSION] == 1
 
 
 def is_sealed(path: Path) -> bool:
@@ -79,7 +79,7 @@ def damage_in(path: Path) -> str | None:
 
 
 def sync_folder(folder: Path) -> None:
-    """So that a new name outlasts a power cut. Not every system can."""
+    """Flush a folder, where the system can, so that a new name outlasts a power cut."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -15,7 +15,7 @@ _NOT_COPIED = ("alembic_version", "workers")
 
 
 def copy_tables(source: Connection, target: Connection, tables: Iterable[Table]) -> dict[str, int]:
-    """Into empty tables. Returns each one's rows, and raises unless every row reads back the same."""
+    """Copy into empty tables, and return each one's count. Raises unless every row reads back the same."""
     counts = {}
     for table in (each for each in tables if each.name not in _NOT_COPIED):
         try:

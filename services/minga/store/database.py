@@ -146,7 +146,7 @@ class Database:
             self._lock.share()
 
     def give_way(self) -> None:
-        """Between the transactions of a long job. SQLite's writers do not queue: each asks every 0.1 s."""
+        """Pause between a long job's transactions. SQLite's writers do not queue: each asks every 0.1 s."""
         if not self._postgres:
             time.sleep(0.12)
 

@@ -21,7 +21,7 @@ from minga.store.versions import migrate, revisions
 
 
 def move(folder: Path, target: Database) -> dict[str, int]:
-    """Into an empty database. Returns each table's rows."""
+    """Copy a folder's data into an empty database, and return each table's count of rows."""
     with _source(folder) as source, target.write(EVERYTHING) as connection:
         if connection.scalar(select(workers.c.name).where(IS_ALIVE).limit(1)):
             raise in_use(target.place)

@@ -83,7 +83,7 @@ class _Sums(Loader):
 
 
 def open_engine(url: URL, name: str) -> Engine:
-    """`name` marks this process's connections on the server."""
+    """Make the engine. `name` marks this process's connections on the server."""
     registry.register("postgresql.minga", __name__, "Dialect")
     options = _CONNECTING | dict(url.query) | {"application_name": name, "client_encoding": "utf8"}
     engine = create_engine(
@@ -127,7 +127,7 @@ def has_others(connection: Connection, name: str) -> bool:
 
 
 def take_time(connection: Connection) -> None:
-    """For a transaction that holds its lock while it works elsewhere."""
+    """Lift the idle limit of a transaction that holds its lock while it works elsewhere."""
     connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
 
 

@@ -39,7 +39,7 @@ class RestoreResult:
 
 
 def restore(file: Path, folder: Path, now_ms: int) -> RestoreResult:
-    """Into SQLite. The present database is never opened, so it may be damaged, missing or newer."""
+    """Restore into SQLite. The present database is never opened, so it may be damaged, missing or newer."""
     sealed = _recognise(file)
     with _explained(file, folder):
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)

@@ -65,7 +65,10 @@ class _VersionedFiles(StaticFiles):
 
 
 def add_pages(app: FastAPI, service: Service, broker_url: str | None = None) -> FastAPI:
-    """`broker_url` is where agents connect. A host of 0.0.0.0 stands for the one that served the page."""
+    """Add the pages to the application.
+
+    `broker_url` is where agents connect. A host of 0.0.0.0 stands for the one that served the page.
+    """
     app.state.site = Site(service, broker_url)
     for router in ROUTERS:
         app.include_router(router)

@@ -63,7 +63,7 @@ def read_clock(page: Page, name: str) -> time:
 
 
 def read_when(page: Page) -> BatchPeriod:
-    """An end that is far earlier in the day than the start is on the next day."""
+    """Read a batch's times. An end far earlier in the day than the start is on the next day."""
     day = page.form.day("day")
     if not (page.form.has("from") or page.form.has("until")):
         return BatchPeriod(day)
@@ -127,17 +127,17 @@ def field_of(amount: str) -> str:
     return "amount." + amount.replace(amounts.SHARE, ".share")
 
 
-def fields_of(page: Page, logged: BatchWithSources) -> dict[str, str]:
+def fields_of(page: Page, sourced: BatchWithSources) -> dict[str, str]:
     """What a batch's form shows to begin with."""
-    batch, lot, typed = logged.batch, logged.lot, page.figures.typed
+    batch, lot, typed = sourced.batch, sourced.lot, page.figures.typed
     shown = {"day": str(batch.day), "member": str(batch.member_id or ""), "note": batch.note}
     for name, at in (("from", batch.start), ("until", batch.end)):
         shown[name] = f"{at.astimezone(page.zone):%H:%M}" if at else ""
-    shown["minutes"] = typed(logged.work.entry.minutes)
+    shown["minutes"] = typed(sourced.batch_amounts.revision.minutes)
     if lot:
         shown |= {"product": lot.product, "place": lot.place, "harvested": str(lot.harvested or "")}
     for name, value in batch.typed.items():
-        amount = logged.machine.design.recorded.amounts.get(name)
+        amount = sourced.machine.design.recorded.amounts.get(name)
         is_mass = amount is not None and amount.kind == "mass"
-        shown[field_of(name)] = typed(round(value / logged.terms.weights.kg_in(), 4) if is_mass else value)
+        shown[field_of(name)] = typed(round(value / sourced.terms.weights.kg_in(), 4) if is_mass else value)
     return shown

@@ -12,11 +12,11 @@ UNKNOWN = "–"
 
 
 @dataclass(frozen=True)
-class Figures:
+class NumberFormatter:
     reader: Translator
 
     def number(self, value: float | None, decimals: int | None = None, unit: str = "") -> str:
-        """Without `decimals`, about three significant figures."""
+        """Format a number. Without `decimals`, it has about three significant figures."""
         if value is None:
             return UNKNOWN
         if decimals is None:
@@ -35,7 +35,7 @@ class Figures:
         return self.number(None if share is None else share * 100, decimals, "%")
 
     def typed(self, value: float | Decimal | None) -> str:
-        """For a form's field: every digit, no thousands separator, and never one that looks like it."""
+        """Format a number for a form's field: every digit, and nothing like a thousands separator."""
         if value is None:
             return ""
         whole, _, fraction = f"{Decimal(str(value)).normalize():f}".partition(".")

@@ -81,12 +81,12 @@ class Form:
         """Whether a field was filled in, or a box ticked."""
         return bool(self.raw(name).strip())
 
-    def text(self, name: str, longest: int = 120, required: bool = True) -> str:
+    def text(self, name: str, max_length: int = 120, required: bool = True) -> str:
         text = clean(self.raw(name), drop="controls")
         with self.about(name):
             if required and not text:
                 raise InputError(N_("Fill this in."))
-            return check_length(text, longest)
+            return check_length(text, max_length)
 
     def choice(self, name: str, choices: Iterable[Choice]) -> Choice:
         for choice in choices:
@@ -103,7 +103,7 @@ class Form:
         return float(self.decimal(name, least, most, unit))
 
     def whole(self, name: str, least: int = 0, most: int = MAX_VALUE, unit: str = "") -> int:
-        """Here 3.100 can only be thousands."""
+        """Read a whole number. Here 3.100 can only be thousands."""
         with self.about(name):
             value = _number(re.sub(r"^(-?[1-9]\d{0,2})[.,](\d{3})(?![\d.,])", r"\1\2", self.text(name)), unit)
             if value != value.to_integral_value():

@@ -25,7 +25,7 @@ from minga.service import Service
 from minga.sheets import FORMATS, Sheet, export
 from minga.store.database import EVERYTHING
 from minga.web import csrf
-from minga.web.figures import UNKNOWN, Figures
+from minga.web.figures import UNKNOWN, NumberFormatter
 from minga.web.forms import Form
 from minga.web.navigation import MenuEntry
 from minga.web.site import Site
@@ -106,8 +106,8 @@ class Page:
         return Translator(self.language)
 
     @property
-    def figures(self) -> Figures:
-        return Figures(self.translator)
+    def figures(self) -> NumberFormatter:
+        return NumberFormatter(self.translator)
 
     @property
     def home(self) -> str:

@@ -82,6 +82,6 @@ def _to_the_entrance(page: Page) -> Response:
         if not any_user(connection):
             return page.redirect("/setup")
     url = page.request.url
-    wanted = url.path + (f"?{url.query}" if url.query else "")
-    comes_back = page.request.method == "GET" and wanted != "/"
-    return page.redirect(f"/sign-in?{urlencode({'next': wanted})}" if comes_back else "/sign-in")
+    next_path = url.path + (f"?{url.query}" if url.query else "")
+    comes_back = page.request.method == "GET" and next_path != "/"
+    return page.redirect(f"/sign-in?{urlencode({'next': next_path})}" if comes_back else "/sign-in")

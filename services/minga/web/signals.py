@@ -35,7 +35,7 @@ BOOKKEEPING = ("dose_target_g", "cycles", "energy_wh")
 
 
 @dataclass(frozen=True)
-class Band:
+class NormalBand:
     low: float
     high: float
     design: float
@@ -46,7 +46,7 @@ class Signal:
     id: str
     name: str
     unit: str
-    band: Band | None
+    band: NormalBand | None
 
 
 @dataclass(frozen=True)
@@ -125,22 +125,24 @@ def _name(design: Design, signal: str, reader: Translator) -> str:
     return f"{kind} · {suffix.upper() if suffix in ('l1', 'l2', 'l3') else suffix}" if suffix else kind
 
 
-def _band(machine: Machine, signal: str, latest: Mapping[str, LatestValue]) -> Band | None:
+def _band(machine: Machine, signal: str, latest: Mapping[str, LatestValue]) -> NormalBand | None:
     design, setup, plate = machine.design, machine.setup, machine.design.motor
     base, _, suffix = signal.partition(".")
     overload = 1 + design.rules.overload.margin
     band = None
     if shaft := next((each for each in setup.shafts if design.speed_signal(each) == signal), None):
         rpm, slip = setup.running_rpm[shaft], design.rules.belt_slip.design
-        band = Band(rpm * setup.programmes[0] * (1 - slip), rpm * setup.programmes[-1] * (1 + slip), rpm)
+        band = NormalBand(
+            rpm * setup.programmes[0] * (1 - slip), rpm * setup.programmes[-1] * (1 + slip), rpm
+        )
     elif base == "current_a" and (auxiliary := design.auxiliaries.get(suffix)):
-        band = Band(0, auxiliary.rated_current_a, auxiliary.working_current_a)
+        band = NormalBand(0, auxiliary.rated_current_a, auxiliary.working_current_a)
     elif signal in ("current_a", "current_a.l2", "current_a.l3"):
         idle_a, most_a = motor.current_at(plate, [0, setup.derating]).tolist()
-        band = Band(UNDER_NO_LOAD * idle_a, overload * most_a, setup.working_current_a)
+        band = NormalBand(UNDER_NO_LOAD * idle_a, overload * most_a, setup.working_current_a)
     elif signal == "power_w":
         idle_w, most_w = motor.input_power_at(plate, [0, setup.derating]).tolist()
-        band = Band(UNDER_NO_LOAD * idle_w, overload * most_w, setup.working_input_w)
+        band = NormalBand(UNDER_NO_LOAD * idle_w, overload * most_w, setup.working_input_w)
     elif base == "voltage_v" and plate.voltage_v:
         # A three-phase meter may report line to neutral, while the nameplate gives line to line.
         to_neutral = plate.phases == 3 and latest[signal].value < LINE_TO_NEUTRAL * plate.voltage_v
@@ -151,5 +153,5 @@ def _band(machine: Machine, signal: str, latest: Mapping[str, LatestValue]) -> B
     return band if band and math.isfinite(band.design) and band.low < band.high else None
 
 
-def _around(value: float, tolerance: float) -> Band:
-    return Band(value * (1 - tolerance), value * (1 + tolerance), value)
+def _around(value: float, tolerance: float) -> NormalBand:
+    return NormalBand(value * (1 - tolerance), value * (1 + tolerance), value)

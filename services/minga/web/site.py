@@ -10,7 +10,7 @@ from minga.fleet.verdicts import DOSES_WITHIN
 from minga.i18n import LANGUAGES, Language, Translator
 from minga.service import Service
 from minga.web import navigation
-from minga.web.figures import Figures
+from minga.web.figures import NumberFormatter
 
 STATIC = Path(__file__).parent / "static"
 
@@ -34,7 +34,7 @@ def _environment(language: Language, static_version: str) -> Environment:
         lstrip_blocks=True,
     )
     reader = Translator(language)
-    figures = Figures(reader)
+    figures = NumberFormatter(reader)
     environment.globals |= {
         "_": reader.gettext,
         "language": language,

@@ -18,7 +18,7 @@ from minga.production.figures import Figure
 from minga.production.tables import STATES
 from minga.production.trade import Fee, Per, WeightUnits, trade_of
 from minga.web.batch_forms import UNIT_NAMES, field_of
-from minga.web.figures import UNKNOWN, Figures
+from minga.web.figures import UNKNOWN, NumberFormatter
 from minga.web.page import Page
 
 PER: dict[Per, str] = {
@@ -33,10 +33,10 @@ PER: dict[Per, str] = {
 
 
 @dataclass(frozen=True)
-class Trading:
+class TradeFormatter:
     """Weights are in the cooperative's unit, unless a batch's own `weights` are given."""
 
-    figures: Figures
+    figures: NumberFormatter
     weights: WeightUnits
 
     def weight(self, kg: Decimal | float | None, weights: WeightUnits | None = None) -> str:
@@ -65,7 +65,7 @@ class Trading:
         return f"{self.money(fee.rate, currency)} {self.figures.reader.gettext(PER[fee.per])}"
 
     def figure(self, figure: Figure, value: float | None) -> str:
-        """Without its unit, unless it is a share."""
+        """Format a figure without its unit, unless it is a share."""
         if value is None:
             return UNKNOWN
         if not figure.unit:
@@ -85,7 +85,7 @@ def render(page: Page, template: str, /, **values: object) -> Response:
         trade, machines = trade_of(connection, page.coop), list_machines(connection, page.coop)
     shared = {
         "trade": trade,
-        "show": Trading(page.figures, trade.weights),
+        "show": TradeFormatter(page.figures, trade.weights),
         "machines": {machine.path: machine for machine in machines},
         "states": STATES,
         "unit_names": UNIT_NAMES,
@@ -97,6 +97,6 @@ def render(page: Page, template: str, /, **values: object) -> Response:
 
 
 def qr_code(page: Page, path: str) -> Markup:
-    """Of the address at which this reader reaches the server."""
+    """Draw the QR code of a path, at the address by which this reader reaches the server."""
     code = segno.make(str(page.request.base_url).rstrip("/") + path, error="m", micro=False)
     return Markup(code.svg_inline(omitsize=True, light="#fff"))

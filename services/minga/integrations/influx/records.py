@@ -60,14 +60,14 @@ def batch_points(connection: Connection, machine: Machine, from_ms: int) -> Iter
     listed = list_batches(connection, actor, BatchFilter(period, machine), "en")
     slots: Counter[int] = Counter()
     for each in sorted(listed, key=lambda each: each.batch.number):
-        batch, start_ms = each.batch, each.work.entry.start_ms
+        batch, start_ms = each.batch, each.batch_amounts.revision.start_ms
         # Batches of which only the day is known share an instant. A tag for each number would grow for ever.
         slots[start_ms] += 1
         if batch.state == "void" or start_ms < from_ms:
             continue
         quantities = {
             "batches": 1,
-            "processed_kg": each.work.processed_kg,
+            "processed_kg": each.batch_amounts.processed_kg,
             "input_kg": batch.input_kg,
             "product_kg": batch.product_kg,
             "hours": batch.hours,

@@ -17,7 +17,7 @@ router = page_router()
 _OWN_PATH = re.compile(r"/(?!/)[^\\\s\x00-\x1f]*")
 
 
-def _wanted(page: Page) -> str:
+def _next_path(page: Page) -> str:
     """Where the visitor was going, if that is on this site."""
     path = page.form.raw("next")
     return path if _OWN_PATH.fullmatch(path) else "/"
@@ -27,7 +27,7 @@ def _wanted(page: Page) -> str:
 def sign_in_form(page: Public) -> Response:
     with page.read() as connection:
         if page.visitor or not users.any_user(connection):
-            return page.redirect(_wanted(page))
+            return page.redirect(_next_path(page))
     return page.render("account/sign_in.html")
 
 
@@ -40,7 +40,7 @@ def sign_in(page: Public) -> Response:
             database, form.text("username"), form.raw("password"), page.address, page.now_ms
         )
         with page.write_shared() as connection:
-            return page.sign_in(connection, user, page.redirect(_wanted(page)))
+            return page.sign_in(connection, user, page.redirect(_next_path(page)))
     return page.render("account/sign_in.html")
 
 
@@ -51,7 +51,7 @@ def enter(page: Public, secret: str) -> Response:
     if user is None:
         raise NotFoundError(N_("This link no longer works. Use the one that the demo printed last."))
     with page.write_shared() as connection:
-        return page.sign_in(connection, user, page.redirect(_wanted(page)))
+        return page.sign_in(connection, user, page.redirect(_next_path(page)))
 
 
 @router.post("/sign-out")

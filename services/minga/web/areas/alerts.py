@@ -143,7 +143,7 @@ def _act(
 
 def _people(connection: Connection, page: Page) -> list[tuple[str, str]]:
     """As options: staff who sign in, and those who only get messages."""
-    names = {recipient.wants.name for recipient in list_recipients(connection, page.coop)}
+    names = {recipient.preferences.name for recipient in list_recipients(connection, page.coop)}
     for user in list_users(connection, page.coop):
         if (membership := user.membership(page.coop.slug)) and membership.role != "member":
             names.add(user.name)

@@ -8,7 +8,14 @@ from minga.errors import InputError
 from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.production import booking, ledger
-from minga.production.batches import BatchFilter, get_batch, get_booked, history_of, list_batches, sensed_now
+from minga.production.batches import (
+    BatchFilter,
+    get_batch,
+    get_stored_batch,
+    history_of,
+    list_batches,
+    sensed_now,
+)
 from minga.production.booking import MAX_NOTE_LENGTH, BatchDetails
 from minga.production.members import list_members
 from minga.production.periods import Period, day_of
@@ -59,7 +66,7 @@ def at_the_machine(page: Member) -> Response:
         own = [
             get_batch(connection, actor, each.number, page.language)
             for each in running
-            if actor.sees(each.entry.member_id)
+            if actor.sees(each.revision.member_id)
         ]
         recent = list_batches(connection, actor, BatchFilter(machine=machine, limit=40), page.language)
         usual = list(dict.fromkeys(each.batch.member_id for each in recent if each.batch.member_id))
@@ -159,22 +166,26 @@ def claim(page: Member) -> Response:
 def slip(page: Member, number: int) -> Response:
     with page.read() as connection:
         actor = actor_of(page)
-        logged, history = (
+        sourced, history = (
             get_batch(connection, actor, number, page.language),
             history_of(connection, actor, number, page.language),
         )
-        now = sensed_now(connection, logged.machine, get_booked(connection, actor, number))
-    if logged.batch.state == "open" or (logged.batch.state == "unfinished" and page.form.has("finish")):
+        now = sensed_now(connection, sourced.machine, get_stored_batch(connection, actor, number))
+    if sourced.batch.state == "open" or (sourced.batch.state == "unfinished" and page.form.has("finish")):
         return render(
-            page, "production/open.html", logged=logged, machine=logged.machine, shown=fields_of(page, logged)
+            page,
+            "production/open.html",
+            sourced=sourced,
+            machine=sourced.machine,
+            shown=fields_of(page, sourced),
         )
-    changed = now if now and now.amounts != logged.batch.measured else None
-    curves = curves_of([logged], page.figures)
+    changed = now if now and now.amounts != sourced.batch.measured else None
+    curves = curves_of([sourced], page.figures)
     return render(
         page,
         "production/slip.html",
-        logged=logged,
-        machine=logged.machine,
+        sourced=sourced,
+        machine=sourced.machine,
         history=history,
         changed=changed,
         curves=curves,
@@ -193,16 +204,16 @@ def finish(page: Member, number: int) -> Response:
 @router.get(BATCH + "/correct")
 def to_correct(page: Operator, number: int) -> Response:
     with page.read() as connection:
-        logged, people = (
+        sourced, people = (
             get_batch(connection, actor_of(page), number, page.language),
             _people(page, connection),
         )
     return render(
         page,
         "production/correct.html",
-        logged=logged,
-        machine=logged.machine,
-        shown=fields_of(page, logged),
+        sourced=sourced,
+        machine=sourced.machine,
+        shown=fields_of(page, sourced),
         **people,
     )
 
@@ -235,6 +246,6 @@ def correct(page: Operator, number: int) -> Response:
 @router.post(BATCH + "/void")
 def void(page: Operator, number: int) -> Response:
     with page.form.checking(), page.write() as connection:
-        get_booked(connection, actor_of(page), number)
+        get_stored_batch(connection, actor_of(page), number)
         booking.void(connection, actor_of(page), number, page.form.text("why", MAX_NOTE_LENGTH), page.now_ms)
     return to_correct(page, number) if page.form.errors else _to_batch(page, number)

@@ -71,8 +71,8 @@ def add_device(page: Technician) -> Response:
             check_spelling(parse_map(rule for rule in rules if rule.strip()))
         with page.write_shared() as connection, form.about("topic"):
             topic = topic or _new_topic(machine, kind, device_entries(connection, machine))
-            wanted = DeviceRequest(kind, topic, rules)
-            connect_device(connection, machine, wanted, vetted=False, shared_broker=shared)
+            device_request = DeviceRequest(kind, topic, rules)
+            connect_device(connection, machine, device_request, vetted=False, shared_broker=shared)
         return _back(page, machine, N_("The device is added. Now type its settings into it."))
     return list_devices(page)
 

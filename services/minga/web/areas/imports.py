@@ -15,7 +15,7 @@ from minga.ingest.files.exports import import_export
 from minga.ingest.files.tables import ImportResult, import_readings
 from minga.production import uploads
 from minga.production.batch_import import import_batches
-from minga.production.batch_rows import Defaults
+from minga.production.batch_rows import ImportDefaults
 from minga.production.columns import RowImportResult
 from minga.production.member_import import import_members
 from minga.production.trade import UNITS
@@ -38,7 +38,7 @@ OPTIONS = ("machine", "day", "unit", "date_order", "decimal", "sheet", "map")
 
 @router.get("")
 def choose(page: Operator) -> Response:
-    return render(page, "production/import.html", most_bytes=MAX_UPLOAD_BYTES)
+    return render(page, "production/import.html", max_bytes=MAX_UPLOAD_BYTES)
 
 
 @router.post("")
@@ -157,7 +157,7 @@ def _run(
                 hints=False,
                 on_progress=advance,
             )
-        defaults = Defaults(
+        defaults = ImportDefaults(
             machine,
             form.day("day") if form.has("day") else None,
             form.choice("unit", UNITS) if form.has("unit") else "",

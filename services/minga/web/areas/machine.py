@@ -23,7 +23,7 @@ from minga.web.drawing.drive_train import drive_train
 from minga.web.health import MachineHealth, health_of
 from minga.web.page import Page
 from minga.web.routing import page_router
-from minga.web.signals import Band, describe, live_values
+from minga.web.signals import NormalBand, describe, live_values
 
 router = page_router("/machines/{coop}/{machine}")
 
@@ -134,7 +134,7 @@ def doses(page: Operator) -> Response:
     if summary is None or not shown:
         return _tab(page, "doses", health, shown=[])
     grams, target_g = [dose.grams for dose in shown], summary.target_g
-    band = Band(target_g * (1 - summary.tolerance), target_g * (1 + summary.tolerance), target_g)
+    band = NormalBand(target_g * (1 - summary.tolerance), target_g * (1 + summary.tolerance), target_g)
     return _tab(
         page,
         "doses",
@@ -170,8 +170,8 @@ def export_table(page: Operator) -> Response:
     ends = (("start", BEFORE_ALL), ("end", AFTER_ALL))
     span = [form.whole(name, most=AFTER_ALL) if form.has(name) else default for name, default in ends]
     with page.turn(), page.read() as connection:
-        wanted = ExportRequest(page.machine(connection), page.translator, page.now_ms, *span)
-        return page.download(machine_sheet(connection, table, wanted))
+        export_request = ExportRequest(page.machine(connection), page.translator, page.now_ms, *span)
+        return page.download(machine_sheet(connection, table, export_request))
 
 
 @router.get("/design")

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from minga.errors import InputError
 from minga.fleet.machines import list_machines
-from minga.http_limits import FURTHEST_OFFSET, check_batches, check_table
+from minga.http_limits import MAX_OFFSET, check_batches, check_table
 from minga.i18n import N_
 from minga.production.batches import BatchFilter, BatchWithSources, list_batches
 from minga.production.downtime import MAX_MINUTES, REASONS, add_stop, list_stops, withdraw_stop
@@ -45,10 +45,8 @@ def home(page: Member) -> Response:
 @router.get("/batches")
 def batches(page: Member) -> Response:
     skipped = page.form.whole("after") if page.form.has("after") else 0
-    if skipped > FURTHEST_OFFSET:
-        raise InputError(
-            N_("A list goes back {most} batches. Choose an earlier period."), most=FURTHEST_OFFSET
-        )
+    if skipped > MAX_OFFSET:
+        raise InputError(N_("A list goes back {most} batches. Choose an earlier period."), most=MAX_OFFSET)
     with page.read() as connection:
         selection = replace(_selection(page, connection), limit=skipped + A_PAGE + 1)
         found = list_batches(connection, actor_of(page), selection, page.language)[skipped:]
@@ -68,17 +66,17 @@ def _report(page: Page) -> tuple[ProductionReport, list[BatchWithSources]]:
     with page.turn(), page.read() as connection:
         actor, period = actor_of(page), read_period(page, connection)
         check_batches(connection, actor, BatchFilter(period))
-        logged = counted(list_batches(connection, actor, BatchFilter(period), page.language))
-        return report_from(connection, actor, period, logged, page.language), logged
+        sourced = counted(list_batches(connection, actor, BatchFilter(period), page.language))
+        return report_from(connection, actor, period, sourced, page.language), sourced
 
 
 @router.get("/report")
 def report(page: Operator) -> Response:
-    found, logged = _report(page)
+    found, sourced = _report(page)
     paths = [each.totals.machine for each in found.machines]
-    by_machine = {path: [each for each in logged if each.batch.machine == path] for path in paths}
+    by_machine = {path: [each for each in sourced if each.batch.machine == path] for path in paths}
     curves = {path: curves_of(own, page.figures) for path, own in by_machine.items()}
-    doubtful = [each for each in logged if each.batch.doubts]
+    doubtful = [each for each in sourced if each.batch.doubts]
     return render(
         page,
         "production/report.html",

@@ -35,9 +35,9 @@ def list_recipients(page: Admin) -> Response:
 @router.post("")
 def add_recipient(page: Admin) -> Response:
     with page.form.checking():
-        wants, destination = _preferences(page), _destination(page)
+        preferences, destination = _preferences(page), _destination(page)
         with page.write() as connection:
-            added = recipients.add_recipient(connection, page.coop, wants, destination, page.now_ms)
+            added = recipients.add_recipient(connection, page.coop, preferences, destination, page.now_ms)
         return page.redirect(f"{RECIPIENTS}/{added.id}", N_("Saved. Now send a test."))
     return list_recipients(page)
 
@@ -54,10 +54,10 @@ def show_recipient(page: Admin, recipient_id: int) -> Response:
 @router.post("/{recipient_id}")
 def change_recipient(page: Admin, recipient_id: int) -> Response:
     with page.form.checking():
-        wants, destination = _preferences(page), _destination(page) if page.form.has("url") else None
+        preferences, destination = _preferences(page), _destination(page) if page.form.has("url") else None
         with page.write() as connection:
             recipient = recipients.get_recipient(connection, page.coop, recipient_id)
-            recipients.change_recipient(connection, recipient, wants, destination, page.now_ms)
+            recipients.change_recipient(connection, recipient, preferences, destination, page.now_ms)
         return page.redirect(f"{RECIPIENTS}/{recipient_id}", N_("Saved."))
     return show_recipient(page, recipient_id)
 
@@ -69,7 +69,7 @@ def test_recipient(page: Admin, recipient_id: int) -> Response:
         recipient = recipients.get_recipient(connection, page.coop, recipient_id)
     trial = views.send_test(page.service.database, recipient, page.service.clock, page.language)
     notice = N_("The test was sent. Ask {name} whether it arrived.") if trial.sent else ""
-    return page.redirect(f"{RECIPIENTS}/{recipient_id}", notice, name=recipient.wants.name)
+    return page.redirect(f"{RECIPIENTS}/{recipient_id}", notice, name=recipient.preferences.name)
 
 
 @router.post("/{recipient_id}/remove")
@@ -77,7 +77,7 @@ def remove_recipient(page: Admin, recipient_id: int) -> Response:
     with page.write() as connection:
         recipient = recipients.get_recipient(connection, page.coop, recipient_id)
         recipients.remove_recipient(connection, recipient)
-    return page.redirect(RECIPIENTS, N_("{name} will get no more messages."), name=recipient.wants.name)
+    return page.redirect(RECIPIENTS, N_("{name} will get no more messages."), name=recipient.preferences.name)
 
 
 def _destination(page: Page) -> Destination:
@@ -87,7 +87,7 @@ def _destination(page: Page) -> Destination:
 
 def _preferences(page: Page) -> Preferences:
     form = page.form
-    wants = Preferences(
+    preferences = Preferences(
         name=form.text("name"),
         language=form.choice("language", LANGUAGES),
         severity=form.choice("severity", get_args(Threshold)),
@@ -98,7 +98,7 @@ def _preferences(page: Page) -> Preferences:
         digest=form.has("digest"),
     )
     if not form.has("quiet_hours"):
-        return wants
+        return preferences
     with form.about("quiet_hours"):
         recipients.parse_hours(form.raw("quiet_hours"))
-    return replace(wants, quiet_hours=form.raw("quiet_hours"))
+    return replace(preferences, quiet_hours=form.raw("quiet_hours"))

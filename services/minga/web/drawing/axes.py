@@ -7,7 +7,7 @@ from datetime import datetime, timedelta, tzinfo
 from babel.dates import format_datetime
 
 from minga.clock import moment, to_ms
-from minga.web.figures import Figures
+from minga.web.figures import NumberFormatter
 
 MAX_TIME_TICKS = 5
 _MINUTES = (1 / 60, 5 / 60, 1 / 4, 1 / 2, 1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
@@ -37,7 +37,7 @@ def round_step(span: float, most_steps: int) -> float:
     return next(power * factor for factor in (1, 2, 5, 10, 20) if span / (power * factor) <= most_steps)
 
 
-def value_axis(low: float, high: float, figures: Figures) -> tuple[Axis, list[Tick]]:
+def value_axis(low: float, high: float, figures: NumberFormatter) -> tuple[Axis, list[Tick]]:
     """A vertical scale that covers both values and ends on round ones."""
     low, high = (min(max(value, -1e15), 1e15) for value in (low, high))
     if high - low < 1e-6 * max(abs(high), 1):

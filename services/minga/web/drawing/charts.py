@@ -10,8 +10,8 @@ from itertools import pairwise
 from minga.design.dosing import ROUNDING_G
 from minga.store.series import Series
 from minga.web.drawing.axes import Axis, Tick, round_step, value_axis
-from minga.web.figures import Figures
-from minga.web.signals import Band
+from minga.web.figures import NumberFormatter
+from minga.web.signals import NormalBand
 
 D2 = 1.128  # the mean range of two normal values, in standard deviations
 MAX_BINS = 24
@@ -48,7 +48,11 @@ class Chart:
 
 
 def signal_chart(
-    series: Series, band: Band | None, time: tuple[Axis, list[Tick]], gap_ms: int, figures: Figures
+    series: Series,
+    band: NormalBand | None,
+    time: tuple[Axis, list[Tick]],
+    gap_ms: int,
+    figures: NumberFormatter,
 ) -> Chart:
     """The line breaks where readings are missing for over `gap_ms`."""
     anchors = [*series.mean, *((band.low, band.high) if band else ())]
@@ -81,7 +85,7 @@ def control_limits(grams: Sequence[float]) -> tuple[float, float] | None:
     return statistics.fmean(grams) - reach, statistics.fmean(grams) + reach
 
 
-def control_chart(grams: Sequence[float], band: Band, figures: Figures) -> Chart:
+def control_chart(grams: Sequence[float], band: NormalBand, figures: NumberFormatter) -> Chart:
     limits = control_limits(grams) or ()
     shown = (*grams, *limits, band.low, band.high)
     y, y_ticks = value_axis(min(shown), max(shown), figures)
@@ -101,7 +105,7 @@ def control_chart(grams: Sequence[float], band: Band, figures: Figures) -> Chart
     )
 
 
-def histogram(grams: Sequence[float], band: Band, figures: Figures) -> Chart:
+def histogram(grams: Sequence[float], band: NormalBand, figures: NumberFormatter) -> Chart:
     low, high = min(*grams, band.low), max(*grams, band.high)
     width = round_step(high - low, MAX_BINS)
     counts = Counter(math.floor(dose / width) for dose in grams)
@@ -121,7 +125,7 @@ def histogram(grams: Sequence[float], band: Band, figures: Figures) -> Chart:
     )
 
 
-def _across(y: Axis, band: Band) -> Box:
+def _across(y: Axis, band: NormalBand) -> Box:
     return Box(0, y.percent(band.high), 100, round(y.percent(band.low) - y.percent(band.high), 1))
 
 

@@ -8,7 +8,7 @@ from minga.design.records import Amount
 from minga.production.batches import BatchWithSources
 from minga.web.drawing.axes import Axis, Tick, round_step, value_axis
 from minga.web.drawing.charts import Chart, ChartMark
-from minga.web.figures import Figures
+from minga.web.figures import NumberFormatter
 
 MAX_POINTS = 150
 
@@ -19,23 +19,23 @@ class Curve:
     chart: Chart
 
 
-def curves_of(logged: Sequence[BatchWithSources], figures: Figures) -> list[Curve]:
-    """For batches of one machine: percent against minutes. A batch with doubts is marked."""
+def curves_of(sourced: Sequence[BatchWithSources], figures: NumberFormatter) -> list[Curve]:
+    """Plot percent against minutes for one machine's batches. A batch with doubts is marked."""
     curves = []
-    for name, amount in logged[0].work.records.amounts.items() if logged else ():
+    for name, amount in sourced[0].batch_amounts.records.amounts.items() if sourced else ():
         points = [
             (seconds / 60, 100 * share, bool(each.batch.doubts))
-            for each in logged
+            for each in sourced
             if amount.curve
-            and (seconds := each.work.process_s)
-            and (share := each.work.share(name)) is not None
+            and (seconds := each.batch_amounts.process_s)
+            and (share := each.batch_amounts.share(name)) is not None
         ]
         if points:
             curves.append(Curve(amount, _chart(amount, points[:MAX_POINTS], figures)))
     return curves
 
 
-def _chart(amount: Amount, points: list[tuple[float, float, bool]], figures: Figures) -> Chart:
+def _chart(amount: Amount, points: list[tuple[float, float, bool]], figures: NumberFormatter) -> Chart:
     line = [(seconds / 60, 100 * share) for seconds, share in amount.curve]
     minutes = [point[0] for point in (*line, *points)]
     step = round_step(max(minutes) - min(minutes), 6)

@@ -10,7 +10,7 @@ from minga.i18n import Language
 
 ROW, COLUMN, MARGIN, BEARING = 112, 62, 36, 42
 MIN_WIDTH, MIN_BODY, LETTER = 300, 160, 8.6
-MAX_RADIUS, SMALLEST_RADIUS = 29, 8
+MAX_RADIUS, MIN_RADIUS = 29, 8
 
 
 @dataclass(frozen=True)
@@ -98,9 +98,7 @@ def drive_train(design: Design, language: Language) -> DriveTrain:
             marker = Marker(next(numbers), part, belt.name.of(language), x[shaft], y[shaft] - ROW / 2)
             links.append(DriveLink(x[shaft], y[drivers[shaft]], y[shaft], *_radii(design, belt), marker))
         elif shaft != MOTOR:
-            links.append(
-                DriveLink(x[shaft], y[drivers[shaft]], y[shaft], SMALLEST_RADIUS, SMALLEST_RADIUS, None)
-            )
+            links.append(DriveLink(x[shaft], y[drivers[shaft]], y[shaft], MIN_RADIUS, MIN_RADIUS, None))
         first_x = body_x + 20 + 2 * BEARING * (shaft == MOTOR)
         bearings = [
             Marker(
@@ -124,7 +122,7 @@ def _downstream(shaft: str, drivers: dict[str, str]) -> list[str]:
 def _radii(design: Design, belt: Belt) -> tuple[float, float]:
     largest = max(max(each.driver_pulley_m, each.driven_pulley_m) for each in design.belts.values())
     driver, driven = (
-        round(max(MAX_RADIUS * pulley / largest, SMALLEST_RADIUS), 1)
+        round(max(MAX_RADIUS * pulley / largest, MIN_RADIUS), 1)
         for pulley in (belt.driver_pulley_m, belt.driven_pulley_m)
     )
     return driver, driven
