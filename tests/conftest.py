@@ -24,6 +24,11 @@ SQLITE_ONLY = (
     "test_nothing_is_confirmed_while_the_disk_is_full",
     "test_a_message_is_acknowledged_only_after_its_commit",
     "test_a_database_error_does_not_quote_the_url",
+    "test_the_log_of_a_killed_service_goes_aside_with_its_database",
+    "test_a_restore_needs_nothing_of_the_present_database",
+    "test_a_bad_backup_is_named_for_what_it_is_and_nothing_changes",
+    "test_a_damaged_database_pushes_out_no_good_backup",
+    "test_ingest_outlasts_a_job_that_holds_the_database_beyond_its_patience",
 )
 
 

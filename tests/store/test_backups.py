@@ -184,10 +184,14 @@ def test_a_place_that_will_not_do_is_refused_and_none_is_made(site, usb, monkeyp
     monkeypatch.setenv("MINGA_BACKUPS", str(usb / "unplugged"))
     with pytest.raises(InputError, match="There is no folder"):
         site.command("backup")
-    site.folder = usb / "mistyped"
+    assert [(file.name, file.read_text()) for file in usb.iterdir()] == [("taken.db", "mine")]
+
+
+def test_a_mistyped_data_folder_is_refused_and_none_is_made(site, usb):
+    site.folder, site.environment = usb / "mistyped", {"MINGA_DATABASE": None}
     with pytest.raises(InputError, match="There is no database at"):
         site.command("backup", usb)
-    assert [(file.name, file.read_text()) for file in usb.iterdir()] == [("taken.db", "mine")]
+    assert list(usb.iterdir()) == []
 
 
 def test_a_damaged_database_pushes_out_no_good_backup(site, saved, usb):
