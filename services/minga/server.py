@@ -55,6 +55,7 @@ class Ports:
     http: socket.socket
     mqtt: socket.socket | Broker | None  # None where another process has the embedded broker
     public: Broker | None = None  # the broker as devices reach it, where that differs
+    client_id: str | None = None  # on an outside broker, in place of the installation's
 
     @property
     def broker_url(self) -> str:
@@ -101,7 +102,7 @@ class _Notifier(Notifier):
 
 def _broker(database: Database, ports: Ports, pipeline: Pipeline, leases: Leases | None) -> _AnyBroker:
     broker: _AnyBroker
-    client_id = f"minga-{database.installation_id()}"
+    client_id = ports.client_id or f"minga-{database.installation_id()}"
     if not isinstance(ports.mqtt, Broker):
         assert ports.mqtt
         broker = EmbeddedBroker(ports.mqtt, database, pipeline, now_ms)

@@ -6,7 +6,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from minga.ingest.mqtt.packets import WRONG_VERSION, Codec, ConnAck, ProtocolError, Publish, SubAck
+from minga.ingest.mqtt.packets import (
+    WRONG_VERSION,
+    BrokerLimits,
+    Codec,
+    ConnAck,
+    Disconnect,
+    Packet,
+    ProtocolError,
+    PubAck,
+    Publish,
+    SubAck,
+)
 
 STREAM = b"".join(
     [
@@ -16,14 +27,18 @@ STREAM = b"".join(
         b"\xd0\x00",  # PINGRESP
         b"\x3b\x0c\x00\x03\xc3\xb1u\x01\x02\x02\x01\x01{}",  # again, QoS 1, retained, with a property
         b"\x32\xce\x01\x00\x01t\xff\xff\x00" + bytes(200),
+        b"\x40\x02\x00\x09",
+        b"\xe0\x07\x8b\x05\x1f\x00\x02ok",  # DISCONNECT, with a Reason String
     ]
 )
 PACKETS = [
-    ConnAck(None),
-    SubAck(7, [True, False]),
+    ConnAck(None, BrokerLimits(max_in_flight=20)),
+    SubAck(7, [1, None]),
     Publish("a/b", b"hi", 0, False, False),
     Publish("ñu", b"{}", 258, True, False),
     Publish("t", bytes(200), 65535, False, False),
+    PubAck(9),
+    Disconnect(0x8B, "server shutting down (ok)"),
 ]
 
 
@@ -71,4 +86,4 @@ def test_what_is_not_mqtt_is_refused(data):
 def test_damage_gives_packets_or_one_kind_of_error(at, damage, version):
     with suppress(ProtocolError):
         packets = Codec(version).read(STREAM[:at] + damage + STREAM[at + 1 :])
-        assert all(isinstance(packet, ConnAck | SubAck | Publish) for packet in packets)
+        assert all(isinstance(packet, Packet) for packet in packets)

@@ -22,7 +22,31 @@ OutsideBroker = Annotated[
         "--broker",
         envvar="MINGA_BROKER",
         metavar="mqtt://[USER@]HOST:PORT",
-        help="An outside broker; mqtts:// for TLS. Its password comes from MINGA_BROKER_PASSWORD.",
+        help="An outside broker; mqtts:// for TLS, ws:// or wss:// for a WebSocket. "
+        "Its password comes from MINGA_BROKER_PASSWORD.",
+    ),
+]
+BrokerCa = Annotated[
+    Path | None, typer.Option(exists=True, dir_okay=False, help="The certificate of a private authority.")
+]
+BrokerCert = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="MINGA_BROKER_CERT", exists=True, dir_okay=False, help="A client certificate for the broker."
+    ),
+]
+BrokerKey = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="MINGA_BROKER_KEY", exists=True, dir_okay=False, help="Its key, if that is in another file."
+    ),
+]
+BrokerClientId = Annotated[
+    str | None,
+    typer.Option(
+        envvar="MINGA_BROKER_CLIENT_ID",
+        metavar="NAME",
+        help="A session of its own on the broker, for a copy that runs beside its original.",
     ),
 ]
 MosquittoAccess = Annotated[
@@ -43,15 +67,45 @@ PublicBroker = Annotated[
 ]
 
 _SERVICE_USERNAME = re.compile(r"[A-Za-z0-9_-]+")  # a machine's has a dot
+_CLIENT_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")
 
 
-def outside_broker(url: str, ca_file: Path | None = None) -> Broker:
+def outside_broker(
+    url: str, ca_file: Path | None = None, cert_file: Path | None = None, key_file: Path | None = None
+) -> Broker:
     try:
-        broker = Broker.from_url(url)
+        broker = Broker.from_url(url, websockets=True)
     except ConfigError as error:
         raise InputError("--broker {cause}", cause=error) from None
     password = broker.password or os.environ.get("MINGA_BROKER_PASSWORD")
-    return replace(broker, password=password, ca_file=ca_file)
+    broker = replace(broker, password=password, ca_file=ca_file, cert_file=cert_file, key_file=key_file)
+    if cert_file or key_file:
+        _check_client_certificate(broker)
+    return broker
+
+
+def _check_client_certificate(broker: Broker) -> None:
+    from minga.ingest.mqtt.link import tls_context
+
+    if not (broker.tls and broker.cert_file):
+        raise InputError(N_("A client certificate needs --broker-cert, and a broker at mqtts:// or wss://."))
+    try:
+        tls_context(replace(broker, ca_file=None))
+    except OSError as error:
+        raise InputError(
+            N_(
+                "Cannot use the certificate {path}: {cause}. It and its key (--broker-key) must be a pair, "
+                "in PEM format, with no passphrase."
+            ),
+            path=broker.cert_file,
+            cause=error.strerror,
+        ) from None
+
+
+def checked_client_id(name: str | None) -> str | None:
+    if name and not _CLIENT_ID.fullmatch(name):
+        raise InputError(N_("--broker-client-id must be up to 64 letters, digits, - and _."))
+    return name or None
 
 
 def access_keeper(folder: Path | None, broker: object, database: Database) -> "AccessKeeper | None":

@@ -2,7 +2,6 @@
 
 import logging
 import socket
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -10,10 +9,15 @@ import typer
 from minga.cli.database import DatabaseUrl
 from minga.cli.influx import Influx, KeepDays, influx_target
 from minga.cli.mosquitto import (
+    BrokerCa,
+    BrokerCert,
+    BrokerClientId,
+    BrokerKey,
     MosquittoAccess,
     OutsideBroker,
     PublicBroker,
     access_keeper,
+    checked_client_id,
     outside_broker,
     public_address,
 )
@@ -34,9 +38,10 @@ def serve(
     port: Port = 8000,
     mqtt_port: MqttPort = 1883,
     broker: OutsideBroker = None,
-    broker_ca: Annotated[
-        Path | None, typer.Option(exists=True, dir_okay=False, help="The certificate of a private authority.")
-    ] = None,
+    broker_ca: BrokerCa = None,
+    broker_cert: BrokerCert = None,
+    broker_key: BrokerKey = None,
+    broker_client_id: BrokerClientId = None,
     public_broker: PublicBroker = None,
     mosquitto_access: MosquittoAccess = None,
     influx: Influx = None,
@@ -55,14 +60,17 @@ def serve(
     target = influx_target(influx, keep_days)
     database = open_database(data, database_url)
     public = public_address(public_broker)
+    client_id = checked_client_id(broker_client_id)
     mqtt: Broker | socket.socket | None
     if broker:
-        mqtt = outside_broker(broker, broker_ca)
+        mqtt = outside_broker(broker, broker_ca, broker_cert, broker_key)
+        if mqtt.websocket_path and not public:  # devices speak plain MQTT
+            public = Broker(mqtt.host, 8883 if mqtt.tls else 1883, tls=mqtt.tls)
     elif only == "web":
         mqtt, public = None, public or Broker(host, mqtt_port)
     else:
         mqtt = server.listen(host, mqtt_port, "--mqtt-port")
-    ports = server.Ports(server.listen(host, port, "--port"), mqtt, public)
+    ports = server.Ports(server.listen(host, port, "--port"), mqtt, public, client_id)
     keeper = access_keeper(mosquitto_access, mqtt, database)
     site = f"http://{server.address_of(ports.http)}"
     greetings = {

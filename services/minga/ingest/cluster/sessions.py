@@ -1,6 +1,6 @@
 """A worker's sessions on an outside broker: one for each lease, so that a successor inherits its queue.
 
-The shared session is the one that a single process keeps. It hears every topic, and so misses neither a new
+The shared session is the one that a single process keeps. It receives every topic, so it misses neither a new
 cooperative nor a topic that names none. A cooperative's own session, once subscribed, publishes a marker.
 The shared session takes that cooperative's messages up to the marker, and passes over those that follow.
 """
@@ -143,7 +143,7 @@ class LeasedSessions:
         return sorted((each for each in self._leases.held if not each.leaving), key=lambda each: each.coop_id)
 
     def _is_early(self, lease: Lease) -> bool:
-        """The shared session should be there to hear a cooperative's first marker."""
+        """The shared session should be there to receive a cooperative's first marker."""
         shared = self._sessions.get("")
         return bool(shared and shared.trouble) and lease.slug not in self._leases.with_own_session
 

@@ -25,6 +25,8 @@ class Routes:
         self._revision = revision
         read = [d for d in devices if not d.removed and (d.may_share_broker or not shared)]
         self.filters = frozenset(device.topic for device in read)
+        #: Those whose devices had yet to give a reading.
+        self.unproven = frozenset(device.topic for device in read if device.heard_ms is None)
         #: Filters that a broker may still hold for us.
         self.given_up = frozenset(device.topic for device in devices) - self.filters
         self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]

@@ -2,36 +2,64 @@
 
 import asyncio
 import logging
+import math
 import ssl
 import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import cycle
+from typing import NoReturn
 
 from minga.clock import Clock
 from minga.ingest.devices.routing import Routes
 from minga.ingest.messages import CHANNELS, TOO_LARGE, Message, Reply
-from minga.ingest.mqtt import packets
-from minga.ingest.mqtt.packets import Codec, ConnAck, ProtocolError, Publish, SubAck, Version
+from minga.ingest.mqtt import packets, takeover, withholding
+from minga.ingest.mqtt.link import Link, open_link
+from minga.ingest.mqtt.packets import (
+    BrokerLimits,
+    Codec,
+    ConnAck,
+    Disconnect,
+    Packet,
+    ProtocolError,
+    PubAck,
+    Publish,
+    SubAck,
+    Version,
+)
+from minga.ingest.mqtt.withholding import PROBE_TOPIC, PROBE_WAIT_S, SilentFilters
 from minga.ingest.pipeline import Pipeline
 from minga_core.broker import Broker
 
 log = logging.getLogger(__name__)
 
 SESSION_S = 30 * 86_400
-IN_FLIGHT = 50_000
+IN_FLIGHT = 50_000  # our Receive Maximum, which in Mosquitto replaces max_inflight_messages
 KEEP_ALIVE_S = 30
-PING_S = 5  # within any shorter keep-alive that a broker may impose
+PING_S = 5
 CONNECT_S = 10
 RETRY_S, REFUSED_RETRY_S = 1, 10
+FIRST_RETRY_S = 0.25  # after a connection that lasted, so that a rival has the session only briefly
 FOLLOW_S = 0.25
-FILTERS_AT_ONCE = 100
-READ_BYTES = 256 * 1024
+MAX_HELD_BYTES = 16 * 1024 * 1024  # while a connection is on trial
+FILTER_REFUSED = "the broker does not let Minga subscribe to this; allow it, then restart either"
+
+
+class _RefusedError(Exception):
+    """The broker will not serve us, and says why."""
+
+
+class _DisconnectedError(ConnectionResetError):
+    """The broker has ended the connection, and says why."""
+
+    def __init__(self, packet: Disconnect) -> None:
+        super().__init__(packet.reason)
+        self.taken_over = packet.code == packets.SESSION_TAKEN_OVER
 
 
 class Subscriber:
-    """The broker keeps our session while we are away, and hears of each message only after its commit."""
+    """The broker keeps our session while we are away, and each message is acknowledged after its commit."""
 
     def __init__(
         self, address: Broker, client_id: str, pipeline: Pipeline, clock: Clock, coop: str | None = None
@@ -50,11 +78,20 @@ class Subscriber:
         self._understood = False  # the broker has answered this version
         self._packet_ids = cycle(range(1, 65536))
         self._woken = False
+        self._takeover = takeover.TakeoverDetector()
+        self._silent_filters = SilentFilters()
+        self._must_probe = coop is None  # until anything is delivered; a worker's markers do the same job
+        self._warnings: set[str] = set()
         self._forget_connection()
 
     def _forget_connection(self) -> None:
         """A packet id means nothing on a later connection."""
-        self._writer: asyncio.StreamWriter | None = None
+        self._link: Link | None = None
+        self._connected_s: float | None = None  # when the broker accepted us
+        self._limits = BrokerLimits()
+        self._published: set[int] = set()  # packet ids that the broker has yet to acknowledge
+        self._probe_due_s = math.inf
+        self._own_granted: dict[str, bool] = {}  # by filter, as the broker answers
         self._codec = Codec(self._version)
         self._unanswered: deque[tuple[int, Message | Callable[[], None] | None]] = deque()
         self._asked: dict[int, list[str]] = {}  # by packet id
@@ -87,84 +124,128 @@ class Subscriber:
         while True:
             try:
                 await self._converse()
-                pause_s = REFUSED_RETRY_S if self._understood else RETRY_S
-            except (OSError, ProtocolError) as error:
-                self._report_failure(error)
-                pause_s = RETRY_S
+            except (OSError, ProtocolError, _RefusedError) as error:
+                pause_s = self._handle_failure(error)
             except Exception:
                 log.exception("The MQTT client has failed")
                 raise
-            if self._writer and not self._understood:
+            if self._link and not self._understood:
                 # An older broker refuses MQTT 5, or just hangs up on it. So may a proxy with no broker yet.
                 self._version = 4 if self._version == 5 else 5
             self._forget_connection()
             await asyncio.sleep(pause_s)
 
-    def _report_failure(self, error: Exception) -> None:
-        unreachable = f"cannot reach the broker at {self._address}"
-        if self._routes:
-            self._report(f"lost the broker at {self._address}")
-        elif isinstance(error, ssl.SSLCertVerificationError):
-            self._report(f"{unreachable}: {error.verify_message}")
-        elif isinstance(error, ssl.SSLError | ProtocolError):
-            self._report(f"{unreachable}: {error}")
-        else:
-            self._report(unreachable)
+    def _handle_failure(self, error: Exception) -> float:
+        """Report why a connection ended or was never made, and return how long to wait before the next."""
+        broker = f"the broker at {self._address}"
+        said_why = isinstance(error, _DisconnectedError | ProtocolError | ssl.SSLError)
+        if self._probe_due_s < math.inf and said_why:
+            self._must_probe = False  # the probe may be what the broker objects to
+        cause = f": {getattr(error, 'verify_message', error)}" if said_why else ""
+        taken_over = isinstance(error, _DisconnectedError) and error.taken_over
+        hung_up = isinstance(error, ConnectionError) and not said_why
+        if self._connected_s is not None and (taken_over or hung_up):
+            has_rival = self._takeover.dropped(self._connected_s, time.monotonic(), taken_over)
+            self._report(takeover.TAKEN_OVER.format(address=self._address) if has_rival else f"lost {broker}")
+            return self._takeover.pause_s or (RETRY_S if self._takeover.on_trial else FIRST_RETRY_S)
+        self._takeover.failed_otherwise()
+        if isinstance(error, _RefusedError):
+            self._report(f"{broker} {error}")
+            return REFUSED_RETRY_S if self._understood else RETRY_S
+        if hung_up and self._link and self._address.tls:
+            cause = ": it hung up; if it requires a client certificate, check --broker-cert"
+        self._report(f"{'cannot reach' if self._connected_s is None else 'lost'} {broker}{cause}")
+        return RETRY_S
 
-    async def _converse(self) -> None:
-        address = self._address
-        tls = ssl.create_default_context(cafile=address.ca_file) if address.tls else None
+    async def _converse(self) -> NoReturn:
         async with asyncio.timeout(CONNECT_S):
-            reader, writer = await asyncio.open_connection(
-                address.host, address.port, ssl=tls, limit=READ_BYTES
-            )
-        self._writer = writer
-        login = address.username, address.password
-        writer.write(self._codec.connect(self._client_id, login, KEEP_ALIVE_S, SESSION_S, IN_FLIGHT))
+            link = self._link = await open_link(self._address)
         try:
-            await self._listen(reader)
+            login = self._address.username, self._address.password
+            link.write(self._codec.connect(self._client_id, login, KEEP_ALIVE_S, SESSION_S, IN_FLIGHT))
+            early: list[Packet] = []
+            async with asyncio.timeout(CONNECT_S):
+                while not early:
+                    early = self._codec.read(await link.read(CONNECT_S))
+            self._accept(early.pop(0))
+            if self._takeover.on_trial:
+                await self._hold_during_trial(link, early)
+            self._subscribe_to_all()
+            self._handle(early)
+            await self._listen(link)
         finally:
-            writer.close()
-            with suppress(OSError):
-                await asyncio.wait_for(writer.wait_closed(), 1)
-            writer.transport.abort()
+            await link.close()
 
-    async def _listen(self, reader: asyncio.StreamReader) -> None:
-        """Returns if the broker refuses us, and raises if it hangs up or falls silent."""
-        heard_s = pinged_s = followed_s = time.monotonic()
-        while (now_s := time.monotonic()) - heard_s < (KEEP_ALIVE_S if self._routes else CONNECT_S):
-            if self._routes and now_s - pinged_s >= PING_S:
+    def _accept(self, answer: Packet) -> None:
+        if not isinstance(answer, ConnAck):
+            raise ProtocolError("that is not an MQTT broker")
+        self._understood = answer.refusal != packets.WRONG_VERSION
+        if answer.refusal:
+            raise _RefusedError(f"refused us: {answer.refusal}")
+        if not answer.limits.wildcards:
+            raise _RefusedError("allows no wildcard subscriptions, which Minga needs")
+        self._connected_s, self._limits = time.monotonic(), answer.limits
+        if (session_s := answer.limits.session_s) is not None and session_s < SESSION_S:
+            self._warn_once(f"keeps messages for only {session_s} s while Minga is away")
+
+    async def _hold_during_trial(self, link: Link, held: list[Packet]) -> None:
+        """Read without taking, so that a rival who wants the session back finds its messages still there."""
+        until_s, held_bytes = time.monotonic() + takeover.BRIEF_S, 0
+        try:
+            while not (held and isinstance(held[-1], Disconnect)) and time.monotonic() < until_s:
+                if not (data := await link.read(FOLLOW_S)):
+                    link.write(packets.PING)
+                held += self._codec.read(data)
+                if (held_bytes := held_bytes + len(data)) > MAX_HELD_BYTES:
+                    await asyncio.sleep(until_s - time.monotonic())
+            if held and isinstance(held[-1], Disconnect):
+                raise _DisconnectedError(held[-1])
+        except OSError:
+            # Nobody will be given those at QoS 0 again.
+            self._handle([each for each in held if isinstance(each, Publish) and not each.packet_id])
+            raise
+
+    async def _listen(self, link: Link) -> NoReturn:
+        ping_s = min(PING_S, (self._limits.keep_alive_s or KEEP_ALIVE_S) / 2)
+        held_back_s = pinged_s = followed_s = time.monotonic()
+        while (now_s := time.monotonic()) - max(link.received_s, held_back_s) < KEEP_ALIVE_S:
+            if now_s - pinged_s >= ping_s:
                 pinged_s = now_s
                 self._write(packets.PING)
-            if self._routes and now_s - followed_s >= FOLLOW_S:
+            if now_s - followed_s >= FOLLOW_S:
                 followed_s = now_s
                 self._follow()
             if self._pipeline.full:
                 await asyncio.sleep(0.02)
-                heard_s = time.monotonic()
-                continue
-            try:
-                async with asyncio.timeout(FOLLOW_S) as wait:
-                    data = await reader.read(READ_BYTES)
-            except TimeoutError:
-                if wait.expired():
-                    continue
-                raise
-            if not data:
-                break
-            heard_s = time.monotonic()
-            for packet in self._codec.read(data):
-                if isinstance(packet, Publish):
-                    if self.trouble and self._own_filters in self._asked.values():
-                        self._report(None)  # the answer to our subscription is behind the session's backlog
-                    if not (self.draining and packet.packet_id):
-                        self._take(packet)
-                elif isinstance(packet, SubAck):
-                    self._subscribed(packet)
-                elif not self._welcomed(packet):
-                    return
-            await asyncio.sleep(0)  # a read of bytes that are waiting gives nothing else a turn
-        raise ConnectionAbortedError
+                held_back_s = time.monotonic()
+            elif data := await link.read(FOLLOW_S):
+                self._handle(self._codec.read(data))
+            elif time.monotonic() >= self._probe_due_s and self._must_probe:
+                self._report(withholding.PROBE_LOST.format(address=self._address))
+                self._probe()
+        raise TimeoutError("the broker has fallen silent")
+
+    def _handle(self, received: list[Packet]) -> None:
+        for packet in received:
+            if isinstance(packet, Publish):
+                self._receive(packet)
+            elif isinstance(packet, SubAck):
+                self._subscribed(packet)
+            elif isinstance(packet, PubAck):
+                self._published.discard(packet.packet_id)
+            elif isinstance(packet, Disconnect):
+                raise _DisconnectedError(packet)
+
+    def _receive(self, packet: Publish) -> None:
+        self._must_probe = False
+        # The answer to our subscription may be behind the session's backlog.
+        if self.trouble and self._routes and all(self._own_granted.values()):
+            self._report(None)
+        if packet.topic == PROBE_TOPIC:
+            self._pass_over(packet)
+        elif not (self.draining and packet.packet_id):
+            self._silent_filters.note_arrival(packet.topic, self._pipeline.routes)
+            self._take(packet)
 
     def _report(self, trouble: str | None) -> None:
         if trouble != self.trouble:
@@ -172,20 +253,22 @@ class Subscriber:
         self.lost = trouble is not None and (self.lost or self.trouble is None)
         self.trouble = trouble
 
-    def _welcomed(self, welcome: ConnAck) -> bool:
-        self._understood = welcome.refusal != packets.WRONG_VERSION
-        if welcome.refusal:
-            self._report(f"the broker at {self._address} refused us: {welcome.refusal}")
-            return False
+    def _warn_once(self, shortcoming: str) -> None:
+        if shortcoming not in self._warnings:
+            self._warnings.add(shortcoming)
+            log.warning("MQTT: the broker at %s %s", self._address, shortcoming)
+
+    def _subscribe_to_all(self) -> None:
         # Devices may have been removed while the broker kept our session.
         routes = self._pipeline.routes
         self._subscribe_to_devices(frozenset(), routes.given_up | routes.filters)
         self._subscribe(self._own_filters)
-        return True
 
     def _follow(self) -> None:
         if self._routes is not self._pipeline.routes:
             self._subscribe_to_devices(self._device_filters, self._device_filters)
+        for topic_filter in self._silent_filters.take_overdue(self._clock()):
+            self._pipeline.submit(Message(topic_filter, b"", self._clock(), trouble=withholding.NOTHING_CAME))
 
     def _filters(self, routes: Routes) -> frozenset[str]:
         """The devices' filters that this session is for."""
@@ -197,30 +280,50 @@ class Subscriber:
     def _subscribe_to_devices(self, held: frozenset[str], perhaps_held: frozenset[str]) -> None:
         self._routes = self._pipeline.routes
         self._device_filters = self._filters(self._routes)
-        for filters in _in_packets(perhaps_held - self._device_filters):
-            self._write(self._codec.unsubscribe(next(self._packet_ids), filters))
-        for filters in _in_packets(self._device_filters - held):
-            self._subscribe(filters)
+        self._silent_filters.watch(self._device_filters & self._routes.unproven, self._clock())
+        unwanted = sorted(perhaps_held - self._device_filters)
+        for group in packets.in_packets(unwanted, self._limits.max_packet_bytes):
+            self._write(self._codec.unsubscribe(next(self._packet_ids), group))
+        self._subscribe(sorted(self._device_filters - held))
 
     def _subscribe(self, filters: list[str]) -> None:
-        packet_id = next(self._packet_ids)
-        self._asked[packet_id] = filters
-        self._write(self._codec.subscribe(packet_id, filters))
+        for group in packets.in_packets(filters, self._limits.max_packet_bytes):
+            packet_id = next(self._packet_ids)
+            self._asked[packet_id] = group
+            if packets.fits(group, self._limits.max_packet_bytes):
+                self._write(self._codec.subscribe(packet_id, group))
+            else:
+                self._subscribed(SubAck(packet_id, [None]))
 
     def _subscribed(self, answer: SubAck) -> None:
         """One device's filter being refused is that machine's trouble, and not the whole service's."""
-        filters = self._asked.pop(answer.packet_id, [])
-        refused = [each for each, granted in zip(filters, answer.granted, strict=False) if not granted]
-        cause = f"the broker at {self._address} does not let us subscribe to"
-        if filters == self._own_filters:
-            if not refused:
-                self._listening()
-            self._report(f"{cause} minga/#" if refused else None)
-            return
-        for topic_filter in refused:
-            log.warning("MQTT: %s %s", cause, topic_filter)
-            trouble = "the broker does not let Minga subscribe to this; allow it, then restart either"
-            self._pipeline.submit(Message(topic_filter, b"", self._clock(), trouble=trouble))
+        for topic_filter, qos in zip(self._asked.pop(answer.packet_id, []), answer.granted, strict=False):
+            if qos == 0:
+                self._warn_once("delivers only at QoS 0, so a device's readings can be lost")
+            if topic_filter in self._own_filters:
+                self._own_filter_answered(topic_filter, granted=qos is not None)
+            elif topic_filter == PROBE_TOPIC:
+                if qos is not None:
+                    self._probe()
+            elif qos is None:
+                self._warn_once(f"does not let us subscribe to {topic_filter}")
+                self._silent_filters.settle(topic_filter)
+                self._pipeline.submit(Message(topic_filter, b"", self._clock(), trouble=FILTER_REFUSED))
+
+    def _own_filter_answered(self, topic_filter: str, granted: bool) -> None:
+        self._own_granted[topic_filter] = granted
+        if not granted:
+            self._report(f"the broker at {self._address} does not let us subscribe to minga/#")
+        elif sum(self._own_granted.values()) == len(self._own_filters):
+            self._listening()
+            self._report(None)
+            # Some brokers hang up on a forbidden message, so none is sent after a brief connection.
+            if self._must_probe and not self._takeover.on_trial:
+                self._subscribe([PROBE_TOPIC])
+
+    def _probe(self) -> None:
+        self._probe_due_s = time.monotonic() + PROBE_WAIT_S
+        self._publish(PROBE_TOPIC, b"")
 
     def _take(self, packet: Publish) -> None:
         message = self._message(packet)
@@ -258,21 +361,25 @@ class Subscriber:
             self._unanswered.popleft()
             if packet_id:
                 packet_ids.append(packet_id)
-        self._write(Codec.acknowledge(packet_ids))
+        if self._link:
+            self._link.write(Codec.acknowledge(packet_ids))
 
     def _publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
-        """It is sent once or, with no connection, not at all."""
-        self._write(self._codec.publish(topic, payload, next(self._packet_ids) if qos else 0))
+        """It is sent once or, with no connection, not at all. QoS 1 gives way to the broker's limits."""
+        has_room = len(self._published) < self._limits.max_in_flight
+        packet_id = next(self._packet_ids) if qos and self._limits.max_qos and has_room else 0
+        if packet_id:
+            self._published.add(packet_id)
+        self._write(self._codec.publish(topic, payload, packet_id))
 
-    def _write(self, data: bytes) -> None:
-        if data and self._routes and self._writer and not self._writer.is_closing():
-            self._writer.write(data)
+    def _write(self, packet: bytes) -> None:
+        if len(packet) > (most := self._limits.max_packet_bytes):
+            self._warn_once(
+                f"takes no packet over {most} bytes, so a longer one was not sent; raise its limit"
+            )
+        elif self._routes and self._link:
+            self._link.write(packet)
 
     def _soon(self, work: Callable[[], None]) -> None:
         with suppress(RuntimeError):  # the loop has closed
             self._loop.call_soon_threadsafe(work)
-
-
-def _in_packets(filters: frozenset[str]) -> list[list[str]]:
-    in_order = sorted(filters)
-    return [in_order[first : first + FILTERS_AT_ONCE] for first in range(0, len(in_order), FILTERS_AT_ONCE)]
