@@ -100,14 +100,25 @@ class Server:
 class Device:
     """An MQTT client that remembers what it was told."""
 
-    def __init__(self, port, username=None, password=None, client_id="", will=None, keepalive=60):
-        self.client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
+    def __init__(
+        self,
+        port,
+        username=None,
+        password=None,
+        client_id="",
+        will=None,
+        keepalive=60,
+        protocol=mqtt.MQTTv311,
+    ):
+        self.client = mqtt.Client(
+            CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
+        )
         self.received, self.granted = [], []
         self.gone, answered = threading.Event(), threading.Event()
-        self.refused = None
+        self.refused = self.reason = None
 
         def connected(_client, _data, _flags, reason, _properties):
-            self.refused = reason.is_failure
+            self.refused, self.reason = reason.is_failure, str(reason)
             answered.set()
 
         self.client.on_connect = connected
