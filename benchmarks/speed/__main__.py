@@ -7,11 +7,12 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks.speed import flood, growth, latency, pages, size, throughput
+from benchmarks.speed import clients, flood, growth, latency, pages, size, throughput
 from benchmarks.speed.report import Report
 
 PARTS = {
     "throughput": throughput.beside_the_peer,
+    "clients": clients.receiving_only,
     "embedded": throughput.embedded_ceiling,
     "latency": latency.publish_to_alert,
     "flood": flood.noisy_neighbour,
