@@ -7,7 +7,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks.speed import clients, flood, growth, latency, pages, size, throughput
+from benchmarks.speed import clients, flood, growth, history, latency, pages, size, throughput
 from benchmarks.speed.report import Report
 
 PARTS = {
@@ -15,6 +15,7 @@ PARTS = {
     "clients": clients.receiving_only,
     "embedded": throughput.embedded_ceiling,
     "latency": latency.publish_to_alert,
+    "history": history.writes_meanwhile,
     "flood": flood.noisy_neighbour,
     "disk": size.on_disk,
     "memory": size.in_memory,
@@ -30,7 +31,7 @@ def _new_folder(within):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(PARTS)}")
-    parser.add_argument("--rounds", type=int, default=3, help="of the comparison with the peer")
+    parser.add_argument("--rounds", type=int, default=3, help="of each comparison")
     parser.add_argument(
         "--folder", default="/var/tmp", help="for the databases: on a real disk, not in memory"
     )

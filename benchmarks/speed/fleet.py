@@ -11,7 +11,11 @@ from minga.fleet.cooperatives import add_cooperative
 from minga.fleet.machines import add_machine
 from minga.fleet.status import status_of
 from minga.simulator import Simulator
-from minga.store.database import Database
+from minga.store.database import FILE_NAME, Database
+from minga.store.sqlite import sqlite_file
+from minga.store.versions import migrate
+from tests.released import SCHEMA, released_environment
+from tests.service import Server
 
 MODELS = ("maize-grader", "pea-sheller", "macadamia-cracker", "peanut-peeler", "honey-extractor")
 FOUR_SIGNALS = ("current_a", "rpm", "weight_kg", "cycles")
@@ -51,13 +55,19 @@ class Fleet:
     def __init__(self, folder, of_models):
         self.folder, self.database = folder, Database(folder)
         with self.database.write() as connection:
-            self.coop = add_cooperative(connection, "simulated", "America/Lima", 0, "es")
-            added = [
-                add_machine(connection, self.coop, f"m{index}", ModelSource(model))
-                for index, model in enumerate(of_models)
-            ]
+            self._add(connection, of_models)
+
+    def _add(self, connection, of_models):
+        self.coop = add_cooperative(connection, "simulated", "America/Lima", 0, "es")
+        added = [
+            add_machine(connection, self.coop, f"m{index}", ModelSource(model))
+            for index, model in enumerate(of_models)
+        ]
         self.machines = [machine for machine, _ in added]
         self.passwords = [password for _, password in added]
+
+    def server(self, broker=None):
+        return Server(self.folder, broker)
 
     def record(self, machine, readings):
         with self.database.write() as connection:
@@ -76,3 +86,32 @@ class Fleet:
 
     def __exit__(self, *exception):
         self.database.close()
+
+
+class ReleasedFleet(Fleet):
+    """The same, run by Minga 0.1.0. Today's code opens its database only to check it."""
+
+    def __init__(self, folder, of_models):
+        self.folder, self.database = folder, None
+        (source := folder / "source").mkdir(parents=True)
+        self._environment = released_environment(source)
+        with sqlite_file(folder / FILE_NAME) as connection:
+            migrate(connection, SCHEMA)
+            self._add(connection, of_models)
+
+    def server(self, broker=None):
+        return Server(self.folder, broker, environment=self._environment)
+
+    def check(self, readings_each):
+        self.database = Database(self.folder)
+        super().check(readings_each)
+
+    def __exit__(self, *exception):
+        if self.database:
+            self.database.close()
+
+
+def has_analysed(server, readings):
+    """Whether it has committed so many readings, and analysed them. 0.1.0 does both at once."""
+    health = server.http.get("/healthz").json()
+    return health["readings"] >= readings and not health.get("analysis_behind")

@@ -1,4 +1,4 @@
-"""From publishing the reading that opens an alert until that alert is committed, under a live load."""
+"""Under a live load, with pages open: from publishing a reading until it, and its alert, are committed."""
 
 import random
 import sqlite3
@@ -10,7 +10,18 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.speed.fleet import FOUR_SIGNALS, MODELS, START_MS, Fleet, models, moved, only, working
+from benchmarks.speed.fleet import (
+    FOUR_SIGNALS,
+    MODELS,
+    START_MS,
+    Fleet,
+    has_analysed,
+    models,
+    moved,
+    only,
+    working,
+)
+from benchmarks.speed.pages import signed_in
 from benchmarks.speed.report import peak_mb
 from benchmarks.speed.sending import Publisher, send_live, singles, wait_for
 from minga.analysis.engine import advance
@@ -26,6 +37,9 @@ from tests.service import Server
 MACHINES, FAULTY = 1000, 300
 LIVE_S, HEALTHY_S = 120, 1800
 LOSSLESS = "max_queued_messages 0"
+#: The rules that open within 20 s of what they see.
+SUDDEN = ("stall", "belt-broken", "phase-lost", "overspeed", "resonance", "ripple", "current-surge")
+MACHINE_PAGES, REFRESH_S = 4, 5  # open beside the fleet's, and refreshing as a browser does
 
 
 @cache
@@ -70,6 +84,32 @@ def _watch_alerts(path, seen, stop):
                 last = alert_id
 
 
+def _watch_commits(path, samples, stop):
+    """Note, ten times a second, the time of each machine's newest committed reading."""
+    with closing(sqlite3.connect(path)) as database:
+        while not stop.wait(0.1):
+            rows = database.execute("SELECT machine_id, newest_ms FROM links").fetchall()
+            samples.append((time.perf_counter(), np.array(rows, np.int64).reshape(-1, 2)))
+
+
+def _longest_commit_wait(samples, sent_at, first_id, live_from_ms):
+    """The greatest age that a published reading was seen to have before its commit."""
+    sent, longest = np.vstack((np.reshape(sent_at, (LIVE_S, MACHINES)), np.full(MACHINES, np.inf))), 0
+    for seen_at, rows in samples:
+        next_second = np.zeros(MACHINES, np.int64)
+        next_second[rows[:, 0] - first_id] = (rows[:, 1] - live_from_ms) // 1000 + 1
+        longest = max(longest, seen_at - sent[next_second, np.arange(MACHINES)].min())
+    return longest
+
+
+def _keep_open(show, path, taken, stop):
+    while not stop.is_set():
+        began = time.perf_counter()
+        show(path)
+        taken.append(time.perf_counter() - began)
+        stop.wait(REFRESH_S)
+
+
 def publish_to_alert(report, new_folder):
     report.heading(f"Publish to alert: {MACHINES:,} machines at 1 Hz, one reading a message, Mosquitto")
     folder, live_from_ms = new_folder(), int(time.time() * 1000) // WIDTH_MS * WIDTH_MS
@@ -79,27 +119,30 @@ def publish_to_alert(report, new_folder):
         for machine, (_, readings) in zip(fleet.machines, lives, strict=True):
             fleet.record(machine, readings.between(0, live_from_ms))
             live.append(singles(readings.between(live_from_ms, live_from_ms + LIVE_S * 1000)))
-        seen, lags, stop = [], [], threading.Event()
-        watcher = threading.Thread(target=_watch_alerts, args=(fleet.database.path, seen, stop))
+        seen, commits, fleet_s, machine_s, stop = [], [], [], [], threading.Event()
         with (
             Mosquitto(folder, LOSSLESS) as broker,
             Server(fleet.folder, broker) as server,
             Publisher(broker.port) as publisher,
         ):
-
-            def note_lag():
-                while not stop.wait(1):
-                    lags.append(server.http.get("/healthz").json()["ingest_lag_s"])
-
             for second in zip(*live, strict=True):
                 for machine, payload in zip(fleet.machines, second, strict=True):
                     publisher.prepare(machine.topics.telemetry, payload)
-            threads = [watcher, threading.Thread(target=note_lag)]
+            show, path = signed_in(fleet, server), fleet.database.path
+            jobs = [
+                (_watch_alerts, path, seen),
+                (_watch_commits, path, commits),
+                (_keep_open, show, "/", fleet_s),
+            ]
+            jobs += [
+                (_keep_open, show, f"/machines/{m.path}", machine_s) for m in fleet.machines[:MACHINE_PAGES]
+            ]
+            threads = [threading.Thread(target=job, args=(*given, stop)) for job, *given in jobs]
             for thread in threads:
                 thread.start()
             try:
                 sent_at = send_live(publisher, MACHINES, LIVE_S)
-                wait_for(lambda: server.http.get("/healthz").json()["readings"] == MACHINES * LIVE_S)
+                wait_for(lambda: has_analysed(server, MACHINES * LIVE_S))
             finally:
                 stop.set()
                 for thread in threads:
@@ -111,13 +154,17 @@ def publish_to_alert(report, new_folder):
         for machine_id, opened_ms, rule, seen_at in seen
     ]
     assert len(waits) >= FAULTY, f"only {len(waits)} alerts were raised"
-    median, p99, worst = np.percentile([wait for wait, _ in waits], [50, 99, 100])
+    sudden = [(wait, rule) for wait, rule in waits if rule in SUDDEN]
+    for name, found in ("all", waits), ("sudden", sudden):
+        median, p99, worst = np.percentile([wait for wait, _ in found], [50, 99, 100])
+        title = f"{name}: {len(found)} alerts of {len({rule for _, rule in found})} rules: median, p99, worst"
+        report.figure(title, f"{median:.2f} s, {p99:.2f} s, {worst:.2f} s")
+    report.target("sudden faults, 99th percentile", f"{p99:.2f} s", "under 1 s", p99 < 1)
     rules = Counter(rule for _, rule in waits)
-    report.figure(
-        f"{len(waits)} alerts of {len(rules)} rules: median, worst", f"{median:.2f} s, {worst:.2f} s"
-    )
-    report.target("99th percentile", f"{p99:.2f} s", "under 1 s", p99 < 1)
     if slow := Counter(rule for wait, rule in waits if wait >= 1):
         report.figure("over 1 s", ", ".join(f"{rule} {n} of {rules[rule]}" for rule, n in slow.most_common()))
-    report.figure("longest that any reading waited for its commit", f"{max(lags):.1f} s")
+    longest = _longest_commit_wait(commits, sent_at, fleet.machines[0].id, live_from_ms)
+    report.target("longest that any reading waited for its commit", f"{longest:.2f} s", "1 s", longest <= 1)
+    pages = f"{np.median(fleet_s):.2f} s, {np.median(machine_s):.2f} s"
+    report.figure(f"median of the fleet's page, and of {MACHINE_PAGES} machines' pages", pages)
     report.figure("memory", f"{memory:.0f} MB")

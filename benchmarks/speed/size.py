@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from benchmarks.speed.fleet import FOUR_SIGNALS, MODELS, Fleet, models, moved, working
+from benchmarks.speed.fleet import FOUR_SIGNALS, MODELS, Fleet, has_analysed, models, moved, working
 from benchmarks.speed.pages import signed_in
 from benchmarks.speed.report import peak_mb
 from benchmarks.speed.sending import Publisher, singles, wait_for
@@ -73,7 +73,7 @@ def in_memory(report, new_folder):
                 publisher.send(1)
             show(paths[second % len(paths)])
             time.sleep(max(1 - (time.monotonic() - began), 0))
-        wait_for(lambda: server.http.get("/healthz").json()["readings"] == MACHINES * LIVE_S)
+        wait_for(lambda: has_analysed(server, MACHINES * LIVE_S))
         fleet.check(HISTORY_S + LIVE_S)
         memory = peak_mb(server.process)
     report.target(

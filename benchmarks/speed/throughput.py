@@ -4,21 +4,22 @@ import os
 import subprocess
 import time
 from contextlib import ExitStack
+from functools import partial
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.speed.fleet import Fleet, models, working
+from benchmarks.speed.fleet import Fleet, ReleasedFleet, has_analysed, models, working
 from benchmarks.speed.peer import running_peer
 from benchmarks.speed.report import peak_mb
 from benchmarks.speed.sending import Publisher, arrays, frames, send_all, singles, wait_for
+from minga.ingest.mqtt.subscriber import IN_FLIGHT
 from tests.mosquitto import Mosquitto, find_program
-from tests.service import Server
 
 MACHINES = 100
 SINGLES_EACH, BATCHED_EACH = 3000, 14_400
 SETTLE_S = 1  # for a subscription to reach the broker
-#: Mosquitto drops nothing, and keeps no subscriber waiting for want of messages in flight.
-LOSSLESS = "max_queued_messages 0\nmax_inflight_messages 1000"
+#: Mosquitto drops nothing. It lets the peer have as many messages in flight as Minga asks for by MQTT 5.
+LOSSLESS = f"max_queued_messages 0\nmax_inflight_messages {IN_FLIGHT}"
 
 
 class Run(NamedTuple):
@@ -45,19 +46,15 @@ def _burst(port, encode, machines, each, finished):
         return machines * each / (time.perf_counter() - began)
 
 
-def _committed(server, readings):
-    return lambda: server.http.get("/healthz").json()["readings"] >= readings
-
-
-def of_minga(folder, encode, each, machines=MACHINES):
-    with (
-        Fleet(folder / "minga", models(machines)) as fleet,
-        Mosquitto(folder, LOSSLESS) as broker,
-        Server(fleet.folder, broker) as server,
-    ):
-        per_s = _burst(broker.port, encode, machines, each, _committed(server, machines * each))
+def of_minga(folder, encode, each, machines=MACHINES, kind=Fleet):
+    with kind(folder / "minga", models(machines)) as fleet:
+        with Mosquitto(folder, LOSSLESS) as broker, fleet.server(broker) as server:
+            per_s = _burst(
+                broker.port, encode, machines, each, partial(has_analysed, server, machines * each)
+            )
+            run = Run(per_s, peak_mb(server.process))
         fleet.check(each)
-        return Run(per_s, peak_mb(server.process))
+        return run
 
 
 def of_peer(folder, encode, each):
@@ -79,60 +76,73 @@ def of_limit(folder, encode, each):
                 reader.kill()
 
 
-def of_embedded(folder, encode, each, machines, in_flight):
+def of_embedded(folder, encode, each, in_flight, kind):
     """Each machine has its own connection, as it must here."""
-    with Fleet(folder, models(machines)) as fleet, Server(folder) as server, ExitStack() as stack:
-        publishers = []
-        for machine, password, payloads in zip(
-            fleet.machines, fleet.passwords, _payloads(encode, machines, each), strict=True
-        ):
-            publisher = stack.enter_context(Publisher(server.mqtt_port, machine.topics.username, password))
-            publishers.append(publisher)
-            for payload in payloads:
-                publisher.prepare(
-                    machine.topics.frame if encode is frames else machine.topics.telemetry, payload
-                )
-        began = time.perf_counter()
-        send_all(publishers, in_flight)
-        wait_for(_committed(server, machines * each))
-        per_s = machines * each / (time.perf_counter() - began)
+    with kind(folder, models(MACHINES)) as fleet:
+        with fleet.server() as server, ExitStack() as stack:
+            publishers = []
+            for machine, password, payloads in zip(
+                fleet.machines, fleet.passwords, _payloads(encode, MACHINES, each), strict=True
+            ):
+                publisher = Publisher(server.mqtt_port, machine.topics.username, password)
+                publishers.append(stack.enter_context(publisher))
+                topic = machine.topics.frame if encode is frames else machine.topics.telemetry
+                for payload in payloads:
+                    publisher.prepare(topic, payload)
+            began = time.perf_counter()
+            send_all(publishers, in_flight)
+            wait_for(partial(has_analysed, server, MACHINES * each))
+            run = Run(MACHINES * each / (time.perf_counter() - began), peak_mb(server.process))
         fleet.check(each)
-        return Run(per_s, peak_mb(server.process))
+        return run
 
 
-def beside_the_peer(report, new_folder):
-    report.heading(f"Readings a second: {MACHINES} machines, four signals, Mosquitto, QoS 1")
-    cases = {
-        "mosquitto_sub to /dev/null, one reading a message": (of_limit, singles, SINGLES_EACH),
-        "Node-RED + InfluxDB, one reading a message": (of_peer, singles, SINGLES_EACH),
-        "Minga, one reading a message": (of_minga, singles, SINGLES_EACH),
-        "Node-RED + InfluxDB, JSON arrays of 60": (of_peer, arrays, BATCHED_EACH),
-        "Minga, JSON arrays of 60": (of_minga, arrays, BATCHED_EACH),
-        "Minga, agent frames of 60": (of_minga, frames, BATCHED_EACH),
-    }
+def _medians(report, new_folder, cases):
+    """Run the cases in turn, round after round, and print each one's rate."""
     runs = {name: [] for name in cases}
     for _ in range(report.rounds):
-        for name, (measure, encode, each) in cases.items():
-            runs[name].append(measure(new_folder(), encode, each))
+        for name, (measure, *arguments) in cases.items():
+            runs[name].append(measure(new_folder(), *arguments))
     rates = []
     for name, found in runs.items():
         per_s, memory = [run.per_s for run in found], max(run.peak_mb for run in found)
         rates.append(median(per_s))
         spread = f"{min(per_s):,.0f} to {max(per_s):,.0f}"
         report.figure(name, f"{rates[-1]:,.0f} ({spread})" + (f", {memory:.0f} MB" if memory else ""))
-    _, peer_single, single, peer_batched, _, framed = rates
-    for name, ratio, least in (
-        ("frames", framed / peer_batched, 2),
-        ("one a message", single / peer_single, 0.6),
-    ):
-        report.target(f"Minga over the peer, {name}", f"{ratio:.2f}×", f"{least}×", ratio >= least)
+    return rates
+
+
+def _ratio(report, name, ratio, least):
+    report.target(name, f"{ratio:.2f}×", f"{least}×", ratio >= least)
+
+
+def beside_the_peer(report, new_folder):
+    report.heading(
+        f"Readings a second: {MACHINES} machines, four signals, Mosquitto, {IN_FLIGHT:,} in flight"
+    )
+    cases = {
+        "mosquitto_sub to /dev/null, one reading a message": (of_limit, singles, SINGLES_EACH),
+        "Node-RED + InfluxDB, one reading a message": (of_peer, singles, SINGLES_EACH),
+        "Minga, one reading a message": (of_minga, singles, SINGLES_EACH),
+        "Node-RED + InfluxDB, JSON arrays of 60": (of_peer, arrays, BATCHED_EACH),
+        "Minga, JSON arrays of 60": (of_minga, arrays, BATCHED_EACH),
+        "Minga 0.1.0, agent frames of 60": (partial(of_minga, kind=ReleasedFleet), frames, BATCHED_EACH),
+        "Minga, agent frames of 60": (of_minga, frames, BATCHED_EACH),
+    }
+    _, peer_single, single, peer_batched, batched, released, framed = _medians(report, new_folder, cases)
+    _ratio(report, "Minga over the peer, one reading a message", single / peer_single, 1)
+    _ratio(report, "Minga over the peer, JSON arrays of 60", batched / peer_batched, 1)
+    _ratio(report, "Minga over 0.1.0, frames", framed / released, 1)
 
 
 def embedded_ceiling(report, new_folder):
     report.heading(f"Readings a second on the embedded broker: {MACHINES} machines, a connection each")
-    for name, encode, each, in_flight in (
-        ("one reading a message, each acknowledged before the next", singles, 120, 1),
-        ("one reading a message, 20 in flight", singles, 600, 20),
-        ("agent frames of 60, 20 in flight", frames, BATCHED_EACH, 20),
-    ):
-        report.figure(name, f"{of_embedded(new_folder(), encode, each, MACHINES, in_flight).per_s:,.0f}")
+    waiting = "one reading a message, each acknowledged before the next"
+    cases = {
+        f"0.1.0, {waiting}": (of_embedded, singles, 120, 1, ReleasedFleet),
+        waiting: (of_embedded, singles, 120, 1, Fleet),
+        "one reading a message, 20 in flight": (of_embedded, singles, 600, 20, Fleet),
+        "agent frames of 60, 20 in flight": (of_embedded, frames, BATCHED_EACH, 20, Fleet),
+    }
+    released, today, _, _ = _medians(report, new_folder, cases)
+    _ratio(report, "over 0.1.0, each acknowledged before the next", today / released, 5)
