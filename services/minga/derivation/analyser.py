@@ -51,11 +51,29 @@ class _Goal:
     generation: int
 
 
+class _FairLock:
+    """Threads get it in the order in which they asked. A plain lock lets a busy one keep the others out."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._tickets = self._served = 0
+
+    def __enter__(self) -> None:
+        with self._changed:
+            ticket, self._tickets = self._tickets, self._tickets + 1
+            self._changed.wait_for(lambda: self._served == ticket)
+
+    def __exit__(self, *exception: object) -> None:
+        with self._changed:
+            self._served += 1
+            self._changed.notify_all()
+
+
 class Analyser:
     def __init__(self, database: Database) -> None:
         self.schedule = Schedule()
         self._database = database
-        self._turning = threading.Lock()  # so that this process's threads do not take the same step
+        self._turning = _FairLock()  # so that this process's threads do not take the same step
 
     def before_reading(self, coop: Cooperative, slug: str | None = None) -> None:
         """Catch up on a cooperative's machines, or on one. A full disk is read as it is."""

@@ -22,7 +22,9 @@ MACHINES_A_TURN = 16
 ROUTINE_REST = 2
 #: A machine that sends more than this is sending a backlog. Its turn waits for a whole chunk, or for a pause.
 BACKLOG_READINGS, BACKLOG_READINGS_A_SECOND = 30, 2
-BACKLOG_PAUSE_S, MAX_BACKLOG_WAIT_S = 0.5, 10
+BACKLOG_PAUSE_S = 0.5
+#: After this, a machine is not put off for a backlog's sake, nor for ever by urgent ones.
+MAX_WAIT_S = 10
 
 SUDDEN = 1.4  # a start, a stop or a jam moves speed or draw by a greater factor than this
 SLOW = 0.9  # share of the speed that a driven shaft should keep
@@ -106,7 +108,7 @@ class Schedule:
 
     def due(self) -> tuple[list[Machine], bool]:
         """The machines for the next turn, and whether it is a routine one."""
-        now_s, full = time.monotonic(), list[_Waiting]()
+        now_s, full, overdue = time.monotonic(), list[_Waiting](), False
         urgent, routine = list[Machine](), list[Machine]()
         with self._lock:
             for each in self._waiting.values():
@@ -114,14 +116,15 @@ class Schedule:
                 is_backlog = each.count > BACKLOG_READINGS + BACKLOG_READINGS_A_SECOND * waited_s
                 if not is_backlog:
                     (urgent if each.urgent else routine).append(each.machine)
+                    overdue |= not each.urgent and waited_s >= MAX_WAIT_S
                 elif each.count >= MAX_CHUNK_READINGS or now_s - each.last_s >= BACKLOG_PAUSE_S:
                     full.append(each)
-                elif waited_s >= MAX_BACKLOG_WAIT_S:
+                elif waited_s >= MAX_WAIT_S:
                     routine.append(each.machine)
+        if routine and now_s >= self._rests_until_s and (overdue or not urgent):
+            return routine[:MACHINES_A_TURN], True
         if urgent:
             return urgent[:MACHINES_A_TURN], False
-        if routine and now_s >= self._rests_until_s:
-            return routine[:MACHINES_A_TURN], True
         count = max(MAX_CHUNK_READINGS // full[0].count, 1) if full else 0
         return [each.machine for each in full[: min(count, MACHINES_A_TURN)]], False
 
