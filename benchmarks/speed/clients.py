@@ -18,7 +18,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.speed.peer import running_peer
 from benchmarks.speed.sending import singles
-from benchmarks.speed.throughput import MACHINES, SINGLES_EACH, _burst
+from benchmarks.speed.throughput import LOSSLESS, MACHINES, SINGLES_EACH, _burst
 from minga.clock import now_ms
 from minga.ingest.mqtt.link import GATHER_S
 from minga.ingest.mqtt.subscriber import IN_FLIGHT, Subscriber
@@ -26,8 +26,6 @@ from minga_core.broker import Broker
 from tests.mosquitto import Mosquitto
 
 MESSAGES = MACHINES * SINGLES_EACH
-#: Mosquitto holds an MQTT 3.1.1 client to this setting, and an MQTT 5 client to its own Receive Maximum.
-SAME_IN_FLIGHT = f"max_queued_messages 0\nmax_inflight_messages {IN_FLIGHT}"
 PAHO_BATCH = 1000
 
 
@@ -103,7 +101,7 @@ def _measure(broker, processes, finished):
 
 def of_client(folder, receive):
     subscribed, finished = multiprocessing.Event(), multiprocessing.Event()
-    with Mosquitto(folder, SAME_IN_FLIGHT) as broker:
+    with Mosquitto(folder, LOSSLESS) as broker:
         process = multiprocessing.Process(target=receive, args=(broker.port, subscribed, finished))
         process.start()
         try:
@@ -115,7 +113,7 @@ def of_client(folder, receive):
 
 
 def of_peer(folder):
-    with Mosquitto(folder, SAME_IN_FLIGHT) as broker, running_peer(folder, broker) as peer:
+    with Mosquitto(folder, LOSSLESS) as broker, running_peer(folder, broker) as peer:
         return _measure(broker, peer.processes, lambda: peer.stored() >= MESSAGES)
 
 

@@ -22,7 +22,7 @@ from minga.fleet.machines import add_machine
 from minga.i18n import N_
 from minga.integrations.influx.target import Target
 from minga.simulator.sensor import Options, SimulatedSensor
-from minga.store.database import Database
+from minga.store.database import EVERYTHING, Database
 from minga_edge.agent import Agent
 from minga_edge.config import Broker, Config
 
@@ -38,7 +38,7 @@ def run_demo(
         say(f"Simulating {story.days} days of work on {len(story.machines)} machines…")
         database = Database(folder)
         agents = []
-        with database.write() as connection:
+        with database.write(EVERYTHING) as connection:
             coop = add_cooperative(connection, story.coop, story.timezone, story.altitude_m, name=story.name)
             link = demo_link(connection, coop, now_ms())
             token = add_token(connection, coop, "admin", "demo", now_ms())

@@ -4,7 +4,7 @@ from minga.alerts import silence
 from minga.clock import HOUR_MS
 from minga.ingest.cluster.leases import CHORES, Leases, allow_for_deaf_workers, has_deaf_workers
 from minga.ingest.intake import forget_old_receipts
-from minga.store.database import Database
+from minga.store.database import EVERYTHING, Database
 
 EVERY_MS = 1000
 RECONNECT_MS = 300_000  # allowed to agents after the service has been away, before they count as silent
@@ -27,7 +27,7 @@ class Sweeper:
             deaf = self._leases is not None and has_deaf_workers(connection, until_ms)
             coops = silence.cooperatives_to_check(connection, now_ms)
         if was_away or deaf or new_hour:
-            with self._database.write() as connection:
+            with self._database.write(EVERYTHING) as connection:
                 if was_away:
                     silence.allow_for_downtime(connection, until_ms)
                 elif deaf:

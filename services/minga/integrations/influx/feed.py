@@ -13,7 +13,7 @@ from minga.integrations.influx.client import LINES_A_REQUEST, Client, InfluxUnav
 from minga.integrations.influx.target import Target
 from minga.integrations.influx.writes import PendingWrite, Review, prepare_write
 from minga.store import cursors, influx_cursors, retention
-from minga.store.database import Database, cause_of
+from minga.store.database import EVERYTHING, Database, cause_of
 
 log = logging.getLogger(__name__)
 
@@ -180,7 +180,7 @@ class InfluxFeed:
 
     def _start_again(self) -> bool:
         """The database had to be made, so whatever was fed before is not in it."""
-        with self._database.write() as connection:
+        with self._database.write(EVERYTHING) as connection:
             fed = {key for key, cursor in influx_cursors.every(connection).items() if cursor.turn > 1}
             for machine in list_machines(connection):
                 if machine.id in fed:
