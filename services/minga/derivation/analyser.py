@@ -134,7 +134,8 @@ class Analyser:
         """File the machines' arrivals, and take one step for each. It stops after about a chunk's worth."""
         turn = Turn()
         with self._turning:
-            self.schedule.begin(machines)
+            if max_replay != math.inf:  # a turn that is given to history leaves new readings their place
+                self.schedule.begin(machines)
             with self._database.read() as connection:
                 known = analysis_failures.every(connection)
                 unfiled = arrivals.waiting(connection, [machine.id for machine in machines])

@@ -15,6 +15,7 @@ from minga.derivation.analyser import Analyser, Turn
 from minga.fleet.machines import Machine, machines_by_id
 from minga.store import cursors
 from minga.store.chunks import AFTER_ALL, CHUNK_READINGS, MAX_CHUNK_READINGS
+from minga.store.cursors import Cursor
 from minga.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
@@ -139,21 +140,30 @@ class AnalysisWorker:
         with self._database.read() as connection:
             unfinished = {cursor.machine_id: cursor for cursor in cursors.unfinished(connection)}
             behind = cursors.behind(connection) - self._schedule.machine_ids()
-            unchecked = cursors.machine_ids(connection, owned) - self._checked
-            found = cursors.of_each(connection, unchecked)
-            machines = machines_by_id(connection, {*unfinished, *behind, *unchecked})
-        histories = {}
-        for machine in (each for each in machines if owned is None or each.coop.id in owned):
+            unchecked = cursors.of_each(connection, cursors.machine_ids(connection, owned) - self._checked)
+            found = machines_by_id(connection, {*unfinished, *behind, *unchecked})
+        machines = [each for each in found if owned is None or each.coop.id in owned]
+        for machine in machines:
             # An upgrade changes what analysis reads, and tells nobody.
-            upgraded = machine.id in found and settings.have_changed(machine, found[machine.id])
-            if upgraded or (machine.id in behind and self._retry_s.get(machine.id, 0) <= now_s):
+            cursor = unchecked.get(machine.id)
+            upgraded = cursor and not cursor.recalculating and settings.have_changed(machine, cursor)
+            if not upgraded:
+                self._checked.add(machine.id)
+            if (upgraded or machine.id in behind) and self._retry_s.get(machine.id, 0) <= now_s:
                 self._schedule.add(machine)
-            if cursor := unfinished.get(machine.id):
-                history = self._histories.get(machine.id) or _History(machine, -1, now_s, now_s)
-                if cursor.replayed_ms is not None or cursor.stale_ms is None:
-                    history.due_s = now_s
-                elif cursor.stale_count != history.stale_count:
-                    history.due_s = min(now_s + SETTLE_S, history.seen_s + MAX_SETTLE_S)
-                history.stale_count, histories[machine.id] = cursor.stale_count, history
-        self._checked |= unchecked
+        histories = {
+            each.id: self._history(each, unfinished[each.id], now_s)
+            for each in machines
+            if each.id in unfinished
+        }
         self._histories = {key: histories[key] for key in self._histories if key in histories} | histories
+
+    def _history(self, machine: Machine, cursor: Cursor, now_s: float) -> _History:
+        history = self._histories.get(machine.id) or _History(machine, -1, now_s, now_s)
+        is_about_to_begin = cursor.replayed_ms is None and cursor.stale_ms is not None
+        if not is_about_to_begin:
+            history.due_s = now_s
+        elif cursor.stale_count != history.stale_count:
+            history.due_s = min(now_s + SETTLE_S, history.seen_s + MAX_SETTLE_S)
+        history.stale_count = cursor.stale_count
+        return history
