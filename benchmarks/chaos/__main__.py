@@ -22,7 +22,11 @@ def report(trial: Trial) -> None:
     for kind in sorted(struck):
         print(f"  {kind:44}{struck[kind]:7}{landed[kind]:17}")
     print(f"  {'all':44}{struck.total():7}{landed.total():17}")
+    print(f"  Struck in {trial.disturbed_s:.0f} s")
     print(f"  Struck during another fault: {sum(blow.overlapped for blow in trial.blows)}")
+    print(f"  SIGKILLs while a pass was under way: {trial.kills_in_a_pass.total()}")
+    for (victims, phase), count in sorted(trial.kills_in_a_pass.items()):
+        print(f"    {victims}, {phase}: {count}")
     print(f"  Full disk: {trial.disk}")
     print("  Compared:", ", ".join(f"{count:,} {what}" for what, count in trial.compared.items()))
     print("  Rules:", ", ".join(sorted(trial.rules)))
@@ -59,7 +63,11 @@ def main() -> int:
         report(trial)
     differences = sum(len(trial.differences) for trial in trials)
     landed = sum(blow.flowing for trial in trials for blow in trial.blows)
-    print(f"\n{landed} faults in flowing data, {differences} differences, {time.monotonic() - began:.0f} s")
+    in_a_pass = sum(trial.kills_in_a_pass.total() for trial in trials)
+    print(
+        f"\n{landed} faults in flowing data, {in_a_pass} kills during a pass, "
+        f"{differences} differences, {time.monotonic() - began:.0f} s"
+    )
     return int(differences > 0)
 
 

@@ -15,6 +15,7 @@ class Disk:
 
     def __init__(self, folder: Path, size: str) -> None:
         self.folder, self.full = folder, False
+        self.most_used = 0.0  # share of a tmpfs, as seen before each filling
         self._filler = folder / "filler"
         self._writers: list[subprocess.Popen[str]] = []
         folder.mkdir()
@@ -30,13 +31,18 @@ class Disk:
 
     @property
     def method(self) -> str:
-        return "ENOSPC on a tmpfs" if self.mounted else "a file size limit, as a tmpfs could not be mounted"
+        if not self.mounted:
+            return "a file size limit, as a tmpfs could not be mounted"
+        return f"ENOSPC on a tmpfs, otherwise at most {self.most_used:.0%} full"
 
     def admit(self, writer: subprocess.Popen[str]) -> None:
         self._writers = [each for each in self._writers if each.returncode is None] + [writer]
         self.keep_up()
 
     def fill(self) -> None:
+        if self.mounted:
+            room = os.statvfs(self.folder)
+            self.most_used = max(self.most_used, 1 - room.f_bavail / room.f_blocks)
         self.full = True
         self.keep_up()
 

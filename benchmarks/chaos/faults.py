@@ -50,7 +50,7 @@ def _kill_agents(site: Installation, chance: Random) -> Course:
 
 
 def _kill_service(site: Installation, chance: Random) -> Course:
-    site.service.kill()
+    site.kill(site.service)
     yield chance.uniform(0, 0.5)
     site.service.start()
 

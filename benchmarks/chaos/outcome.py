@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from itertools import zip_longest
 
 import numpy as np
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection, Table, func, select
 
 from benchmarks.chaos.agents import Kill
 from minga.alerts.records import SILENT, Alert, list_alerts
@@ -15,7 +15,11 @@ from minga.fleet.status import MachineStatus, status_of
 from minga.production.sensing import DetectedBatch, detected_batches
 from minga.store import chunks, slices
 from minga.store.generations import is_current
-from minga.store.schema.derived import doses, runs
+from minga.store.schema.alerts import alerts
+from minga.store.schema.derived import doses, replays, runs
+from minga.store.schema.notifications import notices
+from minga.store.schema.production import slices as slice_rows
+from minga.store.schema.readings import marks
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Derived:
 
     status: Sequence[object]  # totals, latest values, doses and verdicts
     wear: Sequence[object]
+    repairs: Sequence[object]  # with what each old part had done
     runs: Sequence[object]
     doses: Sequence[object]
     production: Sequence[object]  # minute by minute
@@ -47,15 +52,17 @@ def derived_from(connection: Connection, machine: Machine, now_ms: int) -> Deriv
     status = status_of(connection, machine, now_ms)
     # A frame that was refused for the service's wrong clock counts as rejected, and is accepted later.
     names = [each.name for each in fields(MachineStatus) if each.name not in ("rejected", "parts", "alerts")]
-    alerts = [alert for alert in list_alerts(connection, [machine.id]) if alert.rule != SILENT]
+    repairs = select(*marks.c["at_ms", "kind", "subject", "retired"]).where(marks.c.machine_id == machine.id)
+    raised = [alert for alert in list_alerts(connection, [machine.id]) if alert.rule != SILENT]
     return Derived(
         [(name, getattr(status, name)) for name in names],
         status.parts,
+        connection.execute(repairs.order_by(marks.c.at_ms, marks.c.id)).all(),
         rows(runs),
         rows(doses),
         slices.between(connection, machine.id, 0, now_ms),
         detected_batches(connection, [machine], 0, now_ms),
-        [replace(alert, id=0, explained_by=None) for alert in alerts],
+        [replace(alert, id=0, explained_by=None) for alert in raised],
     )
 
 
@@ -64,6 +71,30 @@ def differences(found: Derived, expected: Derived) -> Iterator[str]:
         pairs = zip_longest(getattr(found, name), getattr(expected, name))
         if first := next((pair for pair in pairs if pair[0] != pair[1]), None):
             yield f"{name}: {first[0]} where the undisturbed run has {first[1]}"
+
+
+def leftovers(connection: Connection) -> Iterator[str]:
+    """Rows that no reader sees, and that the passes should have taken away."""
+    for table in runs, doses, slice_rows:
+        every = select(func.count()).select_from(table)
+        stored, current = (
+            connection.execute(q).scalar_one() for q in (every, every.where(is_current(table)))
+        )
+        if stored != current:
+            yield f"{stored - current} hidden rows remain in {table.name}"
+    if connection.execute(select(replays.c.machine_id)).first():
+        yield "the record of a pass remains"
+
+
+def repeats(connection: Connection) -> Iterator[str]:
+    """Alerts that are stored twice, even as withdrawn, or whose opening someone is told of twice."""
+    episode = alerts.c["machine_id", "rule", "part", "subject", "opened_ms"]
+    for row in connection.execute(select(*episode).group_by(*episode).having(func.count() > 1)):
+        yield f"the alert {row} has more than one row"
+    told = notices.c["alert_id", "recipient_id"]
+    openings = select(*told).where(notices.c.reason == "opened").group_by(*told)
+    for alert_id, recipient_id in connection.execute(openings.having(func.count() > 1)):
+        yield f"recipient {recipient_id} was told more than once that alert {alert_id} had opened"
 
 
 def reading_faults(stored: Readings, rows: int, source: Readings) -> Iterator[str]:

@@ -25,12 +25,15 @@ class Stuck(Exception):
 
 
 def wait_for(
-    condition: Callable[[], object], what: str, meanwhile: Callable[[], None] = lambda: None
+    condition: Callable[[], object],
+    what: str,
+    meanwhile: Callable[[], None] = lambda: None,
+    patience_s: float = PATIENCE_S,
 ) -> None:
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + patience_s
     while not condition():
         if time.monotonic() > deadline:
-            raise Stuck(f"waited {PATIENCE_S} s for {what}")
+            raise Stuck(f"waited {patience_s:.0f} s for {what}")
         meanwhile()
         time.sleep(0.02)
 
@@ -114,7 +117,9 @@ class Service(Child):
         self.http = httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=30)
 
     def start(self) -> None:
-        self.launch(*self._arguments)
+        """Two faults may have killed it, and the first to end starts it again."""
+        if not self.running:
+            self.launch(*self._arguments)
 
     def health(self) -> httpx.Response | None:
         """None while it starts."""
