@@ -1,4 +1,4 @@
-"""Real recordings of other people's machines through Minga, against the figures known for them.
+"""Real recordings of other people's machines through Minga and into InfluxDB, against their known figures.
 
     python -m benchmarks.recordings FOLDER
 
@@ -9,13 +9,19 @@ import csv
 import json
 import sys
 import tempfile
+from contextlib import ExitStack, closing
 from datetime import datetime
 from pathlib import Path
 
-from tests.service import Server, run
+from minga.fleet.machines import list_machines
+from minga.store.database import Database
+from tests.influx.points import SECRETS, count_differing, fed_points, stored_points
+from tests.influxdb import running_influxdb
+from tests.service import Server, eventually, run
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 PUMP_COLUMNS = ("--map", "Accelerometer1RMS=vibration_g")
+WASHER_COLUMNS = ("--map", "1=time", "--map", "2=power_w")
 
 
 class Bench:
@@ -102,21 +108,39 @@ def hot_machine(bench, folder):
 
 
 def washing_machine(bench, folder):
-    bench.add("washer", "washing-machine.toml")
     file = folder / "tracebase/Washingmachine_2011.11.28.csv"
-    imported = bench.minga("import", "real/washer", file, "--map", "1=time", "--map", "2=power_w")
-    status = bench.get("real/washer")
-    bench.compare("Washing machine, by import: rows", imported["rows"], 34_672)
-    bench.compare("  readings", status["readings"], 34_496)
-    bench.compare("  energy, kWh", round(status["energy_kwh"], 3), 0.858)
-    bench.compare("  alerts", [alert["rule"] for alert in status["alerts"]], [])
+    by_agent = bench.replay(bench.add("washer", "washing-machine.toml"), file, *WASHER_COLUMNS)
+    bench.add("imported-washer", "washing-machine.toml")
+    imported = bench.minga("import", "real/imported-washer", file, *WASHER_COLUMNS)
+    for way, status in ("agent", by_agent), ("import", bench.get("real/imported-washer")):
+        bench.compare(f"Washing machine, by {way}: readings", status["readings"], 34_496)
+        bench.compare("  energy, kWh", round(status["energy_kwh"], 3), 0.858)
+        bench.compare("  alerts", [alert["rule"] for alert in status["alerts"]], [])
+    bench.compare("  rows", imported["rows"], 34_672)
+
+
+def in_influxdb(bench, bucket):
+    """Every stored reading of every machine, with its time and each of its values."""
+    eventually(lambda: all(each["seconds_behind"] == 0 for each in bench.minga("influx", "status")), 120)
+    with closing(Database(bench.server.data)) as database, database.read() as connection:
+        for machine in list_machines(connection):
+            stored, fed = stored_points(connection, machine), fed_points(bucket, machine)
+            bench.compare(
+                f"InfluxDB, {machine.path}: readings", len(fed), bench.get(machine.path)["readings"]
+            )
+            values = sum(map(len, stored.values()))
+            bench.compare(f"  that differ, in any of {values:,} values", count_differing(stored, fed), 0)
 
 
 def main(folder):
-    with tempfile.TemporaryDirectory() as data, Server(data) as server:
-        bench = Bench(server)
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        bucket = stack.enter_context(running_influxdb(scratch)).bucket()
+        server = Server(scratch / "minga", arguments=("--influx", bucket.url), environment=SECRETS)
+        bench = Bench(stack.enter_context(server))
         for recording in (pump, unbalanced_pump, washing_machine, hot_machine):
             recording(bench, folder)
+        in_influxdb(bench, bucket)
     return bench.missed
 
 
