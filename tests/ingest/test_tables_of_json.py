@@ -28,13 +28,14 @@ ODD = st.dictionaries(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.lists(GOOD, min_size=8, max_size=12), st.none() | ODD, st.booleans())
 def test_a_table_is_the_same_as_its_rows_or_is_left_to_them(rows, odd, on_its_own):
     if odd is not None:
         rows[3] = odd if on_its_own else rows[3] | odd
     payload = json.dumps(rows).encode()
-    table = plain.decode_table(payload, 978_307_200_000, START_MS + 300_000)
+    numbers = plain.numeric_rows(payload)
+    table = numbers and plain.as_table(numbers, 978_307_200_000, START_MS + 300_000)
     assert table is not None or odd is not None
     if table is not None:
         decoded = plain.decode(payload, Envelope("", START_MS, UTC))

@@ -149,7 +149,7 @@ def test_a_message_for_an_unknown_machine_is_kept_for_the_installer(site):
 
 def test_a_fault_in_minga_itself_is_kept_and_stops_nothing(grader, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(intake, "merge", lambda *_: 1 / 0)
+        patch.setattr(intake, "check_table", lambda *_: 1 / 0)
         assert "ZeroDivisionError" in grader.publish({"rpm": 1}).refusal
     grader.publish({"rpm": 994})
     assert (grader.status().rejected, values(grader)) == (1, {"rpm": 994})

@@ -56,8 +56,10 @@ class Intake:
         self._readers: dict[int, DeviceReader] = {}
 
     def take(self, messages: Sequence[tuple[Channel | DeviceRoute, Message]]) -> list[Reply]:
-        for channel, message in messages:
+        for _, message in messages:
             message.accepted, message.notes, message.refusal = 0, [], None
+        self._take_plain_numbers([message for channel, message in messages if channel == "telemetry"])
+        for channel, message in (each for each in messages if not each[1].accepted):
             try:
                 if message.barred or len(message.payload) > MAX_PAYLOAD_BYTES:
                     raise PayloadError(message.barred or TOO_LARGE)
@@ -82,16 +84,16 @@ class Intake:
         return [Reply(topic, wire.encode_ack(ack)) for ack in self._acks.values()]
 
     def _gathered(self) -> Readings | None:
-        """Take all that has been decoded so far, merged."""
+        """Take all that has been decoded so far, as one table."""
         while self._frames:
             self._unpack(self._frames.popitem()[1])
         blocks = [*self._blocks, *_columns(self._rows)] if self._count else []
         self._blocks.clear()
         self._rows.clear()
         self._count, self._signals = 0, set()
-        if not blocks or not len(readings := merge(blocks)):
+        if not blocks or not len(readings := merge(blocks) if len(blocks) > 1 else blocks[0]):
             return None
-        self.newest_ms = max(int(readings.times[-1]), self.newest_ms or 0)
+        self.newest_ms = max(int(readings.times.max()), self.newest_ms or 0)
         return readings
 
     def _unpack(self, alike: list[tuple[wire.Frame, Message]]) -> None:
@@ -109,14 +111,22 @@ class Intake:
             self._signals.update(signals)
         self._count += count
 
-    def _telemetry(self, message: Message) -> None:
-        table = plain.decode_table(message.payload, dating.SET_MS, message.arrived_ms + dating.LIVE_AHEAD_MS)
-        if table and self._state.limit.admits(table.columns):
-            check_table(len(table), len(table.columns))
-            self._make_room(len(table), table.columns)
-            self._blocks.append(table)
-            message.accepted = len(table)
+    def _take_plain_numbers(self, telemetry: list[Message]) -> None:
+        """Accept as one table the messages that hold only dated numbers, or else leave them all."""
+        readable = (message for message in telemetry if not (message.barred or message.trouble))
+        found = [(message, rows) for message in readable if (rows := plain.numeric_rows(message.payload))]
+        if not found:
             return
+        latest_ms = min(message.arrived_ms for message, _ in found) + dating.LIVE_AHEAD_MS
+        table = plain.as_table([row for _, rows in found for row in rows], dating.SET_MS, latest_ms)
+        if table is None or self._state.limit.excess(self._connection, table.columns, []):
+            return
+        self._make_room(len(table), table.columns)
+        self._blocks.append(table)
+        for message, rows in found:
+            message.accepted = len(rows)
+
+    def _telemetry(self, message: Message) -> None:
         decoded = plain.decode(message.payload, Envelope(message.topic, message.arrived_ms, self._zone))
         self._rows += self._usable(decoded, message)
 

@@ -19,13 +19,9 @@ class SignalLimit:
         self._machine_id = machine_id
         self._admitted: set[str] = set()
 
-    def admits(self, signals: Collection[str]) -> bool:
-        """Whether there is known to be room for them all."""
-        return self._admitted.issuperset(signals)
-
     def excess(self, connection: Connection, signals: Collection[str], notes: list[str]) -> set[str]:
         """Those that there is no room for. There is always room for Minga's own, such as rpm."""
-        if self.admits(signals):
+        if self._admitted.issuperset(signals):
             return set()
         with suppress(msgspec.DecodeError):  # a damaged state must not cost any reading
             self._admitted.update(derived.load_state(connection, self._machine_id).held)

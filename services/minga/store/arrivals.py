@@ -27,7 +27,7 @@ _WAITING = select(machines.c.id).where(
 
 
 def add(connection: Connection, found: Iterable[tuple[int, Readings]]) -> None:
-    """Take merged readings, each with its machine's id."""
+    """Take readings in any order, each with its machine's id."""
     rows = []
     for machine_id, readings in found:
         for first in range(0, len(readings), MAX_CHUNK_READINGS):
@@ -44,7 +44,7 @@ def oldest(connection: Connection, machine_id: int) -> tuple[int, Readings, bool
         return None
     parts = [codec.decode(row.data) for row in rows]
     more = len(rows) == MAX_ROWS_AT_ONCE or sum(map(len, parts)) >= MAX_CHUNK_READINGS
-    return rows[-1].id, merge(parts) if len(parts) > 1 else parts[0], more
+    return rows[-1].id, merge(parts), more
 
 
 def remove(connection: Connection, machine_id: int, last_id: int, but: Readings) -> None:

@@ -12,7 +12,7 @@ from minga.analysis.readings import Floats, Readings, base_signal
 from minga.ingest.dating import parse_time
 from minga.ingest.formats.decoded import DecodedMessage, Envelope, PayloadError, Row
 from minga.ingest.formats.lenient import load_json, to_number
-from minga.ingest.formats.limits import MAX_CELLS, MAX_FIELD_LENGTH, check_json, clipped
+from minga.ingest.formats.limits import MAX_CELLS, MAX_FIELD_LENGTH, MAX_VALUES, clipped
 from minga.ingest.values import least, most
 from minga_core.signals import KNOWN, signal_name
 from minga_core.wire import MAX_SIGNALS
@@ -21,7 +21,10 @@ TIME_KEYS = frozenset({"time", "timestamp", "ts", "datetime"})
 MAX_DEPTH = 4
 MAX_NOTES = 20
 MIN_TABLE_ROWS = 8  # fewer are quicker one by one
-_NUMBERS = msgspec.json.Decoder(list[dict[str, float | None]])
+NumericRow = dict[str, float | None]
+_NUMBERS: msgspec.json.Decoder[NumericRow | list[NumericRow]] = msgspec.json.Decoder(
+    NumericRow | list[NumericRow]
+)
 
 
 def decode(payload: bytes, envelope: Envelope) -> DecodedMessage:
@@ -39,18 +42,22 @@ def decode(payload: bytes, envelope: Envelope) -> DecodedMessage:
     return decoded
 
 
-def decode_table(payload: bytes, earliest_ms: int, latest_ms: int) -> Readings | None:
-    """Decode an array of readings a column at a time, which is many times quicker than `decode`.
-
-    None unless it needs no judgement: only possible numbers, and epoch times in s or ms within the bounds.
-    """
-    if not payload.startswith(b"["):
+def numeric_rows(payload: bytes) -> list[NumericRow] | None:
+    """The message's readings, if it has some and they hold nothing but numbers."""
+    if len(payload) > MAX_VALUES:  # it may have too many, which `decode` finds out first
         return None
-    check_json(payload)
     try:
-        rows = _NUMBERS.decode(payload)
+        found = _NUMBERS.decode(payload)
     except (msgspec.DecodeError, UnicodeDecodeError):
         return None
+    return [found] if isinstance(found, dict) else found or None
+
+
+def as_table(rows: list[NumericRow], earliest_ms: int, latest_ms: int) -> Readings | None:
+    """Take readings a column at a time, which is many times quicker than `decode`.
+
+    None unless they need no judgement: only possible values, and epoch times in s or ms within the bounds.
+    """
     layout = _layout(frozenset().union(*rows)) if len(rows) >= MIN_TABLE_ROWS else None
     if layout is None or len(rows) * len(layout.keys) > MAX_CELLS:
         return None
