@@ -64,7 +64,8 @@ def health_of(service: Service) -> ServiceHealth:
         with service.database.read() as connection:
             if causes := list(analysis_failures.causes(connection).values()):
                 health.troubles.append(
-                    f"analysis fails on {len(causes)} of the machines, whose readings are kept: {causes[0]}"
+                    f"analysis fails on {len(causes)} of the machines, whose readings are kept: "
+                    + "; ".join(list(dict.fromkeys(causes))[:3])
                 )
             health.analysis_behind = len(cursors.behind(connection))
             health.recalculating = sum(cursor.recalculating for cursor in cursors.unfinished(connection))

@@ -225,3 +225,33 @@ def test_an_upgrade_derives_history_again_with_nobody_asking(site, sheller):
 
     eventually(derived_again, 90)
     assert result(sheller) == old
+
+
+def test_nothing_is_billed_from_a_result_that_is_out_of_date(site, sheller):
+    api, visitor = site.api(), Pages(site).visitor()
+    site.pipeline.analysis.stop()
+    machine, hour = f"/api/v1/machines/{sheller.path}", {"start": START_MS, "end": START_MS + 3_600_000}
+    later = {"start": START_MS + DAY_MS, "end": START_MS + DAY_MS + 600_000}
+    acknowledged(sheller, gap())
+    refused = api.post(f"{machine}/batches/claim", json={key: str(ms) for key, ms in hour.items()})
+    assert (refused.status_code, "not up to date" in refused.json()["detail"]) == (503, True)
+    typed = api.post(f"{machine}/batches", json={key: str(ms) for key, ms in later.items()}).json()
+    assert "may change" in typed["doubts"][-1]
+    assert api.get(f"{machine}/maintenance").json()["recalculating"] == 0
+    for path in "/production", "/alerts", "/maintenance":
+        assert "Being recalculated, so their earlier figures are shown: Pea sheller" in visitor.read(path)
+
+    while one_step(sheller):
+        pass
+    assert (
+        api.post(f"{machine}/batches/claim", json={key: str(ms) for key, ms in hour.items()}).status_code
+        == 201
+    )
+    assert "may change" not in api.get(f"/api/v1/batches/{typed['number']}").text
+
+
+def test_a_new_design_is_whole_when_its_command_ends_though_late_readings_were_waiting(site, sheller):
+    acknowledged(sheller, gap())
+    assert sheller.status().recalculating == 0
+    site.command("machine", "set", sheller.path, "--model", "pea-sheller-prototype")
+    assert (sheller.status().recalculating, sheller.status().model) == (None, "pea-sheller-prototype")

@@ -231,7 +231,7 @@ def test_a_service_without_its_broker_and_then_one_that_was_killed(site):
         eventually(lambda: server.health() == 503)
         found = faults(site)
         assert f"{broker} does not answer" in found["broker"].text
-        assert "not taking readings" in found["service"].text and "broker" in found["service"].text
+        assert "is in trouble" in found["service"].text and "broker" in found["service"].text
     finally:
         server.kill()
     assert f"does not answer at {server.url}" in faults(site)["service"].text

@@ -7,12 +7,10 @@ it happened says nothing about the link now.
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-import msgspec
 from sqlalchemy import Connection, select, union, update
 
 from minga.alerts.records import SILENT, add_alert
 from minga.analysis.state import Finding
-from minga.errors import InputError
 from minga.fleet.machines import Machine, machines_by_id
 from minga.store import bulk, cursors, derived
 from minga.store.schema.accounts import cooperatives, machines
@@ -121,10 +119,9 @@ def _deadline_ms(
     connection: Connection, machine: Machine, heard_ms: int, newest_ms: int | None
 ) -> int | None:
     """When the machine's silence becomes a fault. None if it never does."""
-    try:
-        setup, state = machine.setup, derived.load_state(connection, machine.id)
-    except (InputError, msgspec.DecodeError):  # analysis reports these
+    if machine.design_error:  # analysis reports it
         return None
+    setup, state = machine.setup, derived.load_state(connection, machine.id)
     last_ms, limits = state.last_ms or 0, setup.rules.silent
     was_live = heard_ms - last_ms <= LIVE_MS
     misdated = newest_ms is not None and last_ms > max(newest_ms, heard_ms + LIVE_MS)

@@ -34,6 +34,7 @@ def part_name(design: Design, part_id: str, language: Language) -> str:
 
 
 def put_into_words(alert: Alert, machine: Machine, language: Language) -> Wording:
+    machine = machine.listable
     reader, design = Translator(language), machine.design
     phrase = RULES_BY_ID[alert.rule].phrase(alert.variant)
     measured, expected = alert.measured, alert.expected

@@ -73,7 +73,7 @@ def _machine_entry(connection: Connection, machine: Machine) -> MachineEntry:
     """The topic of a machine with devices is the first one's."""
     name, topics = machine.title(machine.coop.language), machine.topics
     topic = next((device.topic for device in devices.list_devices(connection, machine)), topics.telemetry)
-    return MachineEntry(machine.path, name, machine.design.id, topic, topics.username)
+    return MachineEntry(machine.path, name, machine.listable.design.id, topic, topics.username)
 
 
 def _report_credentials(machine: MachineEntry, password: str, as_json: bool) -> None:

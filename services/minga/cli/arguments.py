@@ -16,7 +16,7 @@ from minga.cli.terminal import login_name, open_database
 from minga.derivation.analyser import Analyser
 from minga.errors import InputError
 from minga.fleet.cooperatives import Cooperative, get_cooperative
-from minga.fleet.machines import Machine, get_machine, list_machines
+from minga.fleet.machines import Machine, get_machine, list_machines, machines_by_id
 from minga.i18n import N_
 from minga.production.periods import check_year
 from minga.store import cursors
@@ -61,9 +61,11 @@ def writing(data: Path | None, scope: str) -> Iterator[Connection]:
         before = cursors.of_each(connection, [machine.id for machine in machines])
         yield connection
         after = cursors.of_each(connection, before)
+        changed = machines_by_id(connection, [key for key in before if after[key] != before[key]])
     finish_analysis(
-        database, [each for each in machines if after[each.id].stale_count > before[each.id].stale_count]
+        database, [each for each in changed if after[each.id].stale_count > before[each.id].stale_count]
     )
+    Analyser(database).catch_up(changed)
 
 
 def finish_analysis(database: Database, machines: Sequence[Machine]) -> None:

@@ -142,7 +142,9 @@ class Analyser:
             faults = FailureLog(self._database, known)
 
             def file(connection: Connection, some: Sequence[Machine]) -> None:
-                turn.cut_short |= filing.file_arrivals(connection, some)
+                turn.cut_short |= filing.file_arrivals(
+                    connection, some, lambda machine, error: faults.fail(machine, "filing", error)
+                )
 
             faults.write("filing", [each for each in machines if each.id in unfiled], file)
             planned = self._plan(
@@ -193,6 +195,7 @@ class Analyser:
             if machine.id in current:
                 step = turn.saved[machine.id] = by_id[machine.id]
                 if step.reached:
+                    faults.succeeded(machine, "live")
                     self.schedule.analysed(machine.id, *step.reached, step.next_finding_ms)
             else:
                 turn.overtaken = True

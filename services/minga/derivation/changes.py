@@ -41,7 +41,9 @@ def remove_mark(connection: Connection, machine: Machine, mark_id: int) -> None:
 def follow_settings(connection: Connection, machine: Machine) -> None:
     """Ask for history to be derived again, if settings that analysis reads have just changed."""
     machine, cursor = get_machine(connection, machine.path), cursors.of(connection, machine.id)
-    wanted = settings.have_changed(machine, cursor) and not cursor.recalculating
+    replay = None if machine.design_error else replays.load(connection, machine.id)
+    is_under_way = replay is not None and replay.fingerprint == machine.setup.fingerprint
+    wanted = not is_under_way and (replay is not None or settings.have_changed(machine, cursor))
     cursors.save(connection, [cursor.changed_from(BEFORE_ALL) if wanted else cursor])
 
 

@@ -18,9 +18,13 @@ class FailureLog:
     """One turn's. An OperationalError is the database's trouble and not a machine's, so it is raised."""
 
     def __init__(self, database: Database, known: dict[int, dict[Stage, str]]) -> None:
-        self.failed: set[int] = set()
+        self._failed: set[tuple[int, Stage]] = set()
         self._database, self._known = database, known
         self._changes: dict[tuple[Machine, Stage], Exception | None] = {}
+
+    @property
+    def failed(self) -> set[int]:
+        return {machine_id for machine_id, _ in self._failed}
 
     @contextmanager
     def watching(self, machine: Machine, stage: Stage) -> Iterator[None]:
@@ -29,7 +33,7 @@ class FailureLog:
         except exc.OperationalError:
             raise
         except Exception as error:  # noqa: BLE001 (it is logged and stored)
-            self._failed(machine, stage, error)
+            self.fail(machine, stage, error)
 
     def write(
         self, stage: Stage, machines: Sequence[Machine], work: Callable[[Connection, Sequence[Machine]], None]
@@ -45,14 +49,14 @@ class FailureLog:
         except Exception as error:  # noqa: BLE001 (it is logged and stored)
             if len(machines) > 1:
                 return [done for machine in machines for done in self.write(stage, [machine], work)]
-            self._failed(machines[0], stage, error)
+            self.fail(machines[0], stage, error)
             return []
         for machine in machines:
             self.succeeded(machine, stage)
         return list(machines)
 
     def succeeded(self, machine: Machine, stage: Stage) -> None:
-        if stage in self._known.get(machine.id, ()):
+        if stage in self._known.get(machine.id, ()) and (machine.id, stage) not in self._failed:
             self._changes[machine, stage] = None
 
     def save(self) -> None:
@@ -69,7 +73,7 @@ class FailureLog:
                     log.warning("The analysis of %s is working again.", machine.path)
                     analysis_failures.clear(connection, machine.id, stage)
 
-    def _failed(self, machine: Machine, stage: Stage, error: Exception) -> None:
-        self.failed.add(machine.id)
+    def fail(self, machine: Machine, stage: Stage, error: Exception) -> None:
+        self._failed.add((machine.id, stage))
         if self._known.get(machine.id, {}).get(stage) != analysis_failures.describe(error):
             self._changes[machine, stage] = error

@@ -1,7 +1,7 @@
 """Moving readings into a machine's chunks, and noting what that makes out of date. It runs no analysis."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from sqlalchemy import Connection
 
@@ -9,14 +9,19 @@ from minga.analysis.readings import Readings
 from minga.clock import moment, now_ms
 from minga.fleet.machines import Machine
 from minga.store import arrivals, chunks, cursors, influx_cursors, rejects, retention
-from minga.store.chunks import BEFORE_ALL, MAX_CHUNK_READINGS, Extent
+from minga.store.chunks import BEFORE_ALL, MAX_CHUNK_READINGS, Added, Extent
 from minga.store.cursors import Cursor
 
 log = logging.getLogger(__name__)
 
 
-def file_arrivals(connection: Connection, machines: Sequence[Machine]) -> bool:
-    """File each machine's oldest arrivals. True if it stopped at about a chunk's worth of work in all."""
+def file_arrivals(
+    connection: Connection, machines: Sequence[Machine], on_damage: Callable[[Machine, Exception], None]
+) -> bool:
+    """File each machine's oldest arrivals. True if it stopped at about a chunk's worth of work in all.
+
+    Late readings for a damaged chunk stay among the arrivals, and newer ones are filed all the same.
+    """
     ids = [machine.id for machine in machines]
     extents, found = chunks.extents_of(connection, ids), cursors.of_each(connection, ids)
     filed, work = list[Cursor](), 0
@@ -27,8 +32,10 @@ def file_arrivals(connection: Connection, machines: Sequence[Machine]) -> bool:
             (last_id, readings, more), extent = taken, extents[machine.id]
             rewrites_a_chunk = len(readings) > 0 and readings.times[0] <= extent.sealed_ms
             work += MAX_CHUNK_READINGS if rewrites_a_chunk or more else len(readings)
-            cursor, left = _file(connection, machine, extent, found[machine.id], readings)
-            arrivals.remove(connection, machine.id, last_id, but=left)
+            cursor, added = _file(connection, machine, extent, found[machine.id], readings)
+            arrivals.remove(connection, machine.id, last_id, but=added.left)
+            if added.damage:
+                on_damage(machine, added.damage)
             filed.append(cursor)
     chunks.save_extents(connection, [extents[cursor.machine_id] for cursor in filed])
     cursors.save(connection, filed)
@@ -39,10 +46,12 @@ def file_readings(connection: Connection, machine: Machine, readings: Readings) 
     """File merged readings of any age. Returns how many instants were new, and any left to file."""
     extent = chunks.extent_of(connection, machine.id)
     before = extent.readings
-    cursor, left = _file(connection, machine, extent, cursors.of(connection, machine.id), readings)
+    cursor, added = _file(connection, machine, extent, cursors.of(connection, machine.id), readings)
+    if added.damage:
+        raise added.damage
     chunks.save_extents(connection, [extent])
     cursors.save(connection, [cursor])
-    return extent.readings - before, left
+    return extent.readings - before, added.left
 
 
 def changed_from(connection: Connection, cursor: Cursor, at_ms: int) -> Cursor:
@@ -58,11 +67,11 @@ def local_time(machine: Machine, at_ms: int) -> str:
 
 def _file(
     connection: Connection, machine: Machine, extent: Extent, cursor: Cursor, readings: Readings
-) -> tuple[Cursor, Readings]:
+) -> tuple[Cursor, Added]:
     if len(readings) and readings.times[0] <= extent.sealed_ms:
         readings = _without_stragglers(connection, machine, readings)
-    changed_ms, left = chunks.add(connection, extent, readings)
-    return cursor if changed_ms is None else changed_from(connection, cursor, changed_ms), left
+    added = chunks.add(connection, extent, readings)
+    return cursor if added.changed_ms is None else changed_from(connection, cursor, added.changed_ms), added
 
 
 def _without_stragglers(connection: Connection, machine: Machine, readings: Readings) -> Readings:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from sqlalchemy import Connection, select
 
 from minga.design.loader import ModelSource
-from minga.errors import InputError
 from minga.fleet.machines import Machine
 from minga.store import bulk
 from minga.store.cursors import Cursor
@@ -14,10 +13,9 @@ from minga.store.schema.derived import derived_settings
 
 def have_changed(machine: Machine, cursor: Cursor) -> bool:
     """Whether analysis would now read other settings. A design that no longer loads counts as changed."""
-    try:
-        return cursor.has_state and cursor.fingerprint != machine.setup.fingerprint
-    except InputError:
-        return True
+    return cursor.has_state and (
+        bool(machine.design_error) or cursor.fingerprint != machine.setup.fingerprint
+    )
 
 
 def as_derived(connection: Connection, machine: Machine, cursor: Cursor) -> Machine:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from sqlalchemy import Connection
 
 from minga.derivation import settings
-from minga.fleet.machines import Machine
+from minga.fleet.cooperatives import Cooperative
+from minga.fleet.machines import Machine, machines_by_id
 from minga.i18n import N_
 from minga.store import analysis_failures, chunks, cursors, replays
 from minga.store.cursors import Cursor
@@ -26,20 +27,33 @@ class AnalysisStatus:
     recalculating: float | None  # the share that is done, while history is being derived again
     error: str | None
 
+    @property
+    def is_whole(self) -> bool:
+        return self.recalculating is None and self.error is None
+
 
 def analysis_statuses(connection: Connection, machines: Sequence[Machine]) -> list[AnalysisStatus]:
     found, causes = (
         cursors.of_each(connection, [each.id for each in machines]),
         analysis_failures.causes(connection),
     )
-    return [
-        AnalysisStatus(
-            settings.as_derived(connection, machine, found[machine.id]),
-            _share_done(connection, machine, found[machine.id]),
-            causes.get(machine.id),
+    statuses = []
+    for machine in machines:
+        cursor, error = found[machine.id], causes.get(machine.id)
+        if machine.design_error:
+            error = analysis_failures.describe(machine.design_error)
+        share = None if machine.design_error else _share_done(connection, machine, cursor)
+        statuses.append(
+            AnalysisStatus(settings.as_derived(connection, machine, cursor).listable, share, error)
         )
-        for machine in machines
-    ]
+    return statuses
+
+
+def in_doubt(connection: Connection, coop: Cooperative) -> list[AnalysisStatus]:
+    """A cooperative's machines whose history is being derived again, or whose analysis is stuck."""
+    ids = {cursor.machine_id for cursor in cursors.unfinished(connection) if cursor.recalculating}
+    machines = machines_by_id(connection, ids | analysis_failures.causes(connection).keys())
+    return analysis_statuses(connection, [each for each in machines if each.coop.id == coop.id])
 
 
 def analysis_status(connection: Connection, machine: Machine) -> AnalysisStatus:

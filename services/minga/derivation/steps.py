@@ -64,6 +64,10 @@ def live_step(connection: Connection, machine: Machine, cursor: Cursor, extent: 
         settings.as_derived(connection, machine, cursor).setup,
         derived.load_state(connection, machine.id),
     )
+    if isinstance(state, derived.StandInState):
+        if cursor.recalculating and not asks_for_replay:
+            raise ValueError("its totals are damaged, and are being derived again")
+        return Step(cursor.changed_from(cursor.analysed_ms))
     stretch = analyse_next(connection, setup, state, extent)
     if not (stretch.readings or stretch.marks):
         return Step(cursor) if asks_for_replay else None

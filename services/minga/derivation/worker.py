@@ -14,7 +14,7 @@ from minga.derivation import settings
 from minga.derivation.analyser import Analyser, Turn
 from minga.fleet.machines import Machine, machines_by_id
 from minga.store import cursors
-from minga.store.chunks import AFTER_ALL, CHUNK_READINGS, MAX_CHUNK_READINGS
+from minga.store.chunks import AFTER_ALL, BEFORE_ALL, CHUNK_READINGS, MAX_CHUNK_READINGS
 from minga.store.cursors import Cursor
 from minga.store.database import Database, cause_of
 
@@ -26,7 +26,7 @@ RETRY_S = 5.0  # a machine whose analysis has failed
 #: A pass this short is made as soon as it is asked for.
 MAX_REPLAY_AT_ONCE = MAX_CHUNK_READINGS + CHUNK_READINGS
 #: A longer one waits for a pause in the late readings, so that many of them cost one pass.
-SETTLE_S, MAX_SETTLE_S = 3.0, 300.0
+SETTLE_S, MAX_SETTLE_S = 3.0, 60.0
 
 
 @dataclass
@@ -49,6 +49,7 @@ class AnalysisWorker:
         self._database, self._owns, self._schedule = database, owns, self.analyser.schedule
         self._histories: dict[int, _History] = {}  # the one that had a step longest ago first
         self._retry_s: dict[int, float] = {}
+        self._stuck: set[int] = set()  # those of them whose new readings cannot be analysed either
         self._checked: set[int] = set()  # machines whose settings have been compared with their state's
         self._polled_s = -math.inf
         self._stopping = False
@@ -99,7 +100,7 @@ class AnalysisWorker:
         machines, is_routine = self._schedule.due()
         if machines:
             began_s = time.monotonic()
-            resting = {each.id for each in machines if self._retry_s.get(each.id, 0) > began_s}
+            resting = {each.id for each in machines if self._retry_s.get(each.id, 0) > began_s} & self._stuck
             self._turn(machines, MAX_REPLAY_AT_ONCE, resting)
             if is_routine:
                 self._schedule.rest_after(time.monotonic() - began_s)
@@ -108,6 +109,7 @@ class AnalysisWorker:
     def _turn(self, machines: list[Machine], max_replay: float, only_file: set[int]) -> Turn:
         turn = self.analyser.turn(machines, max_replay, only_file)
         self._retry_s |= dict.fromkeys(turn.failed, time.monotonic() + RETRY_S)
+        self._stuck = (self._stuck | turn.failed) - {key for key, step in turn.saved.items() if step.reached}
         if turn.cut_short:
             with self._database.read() as connection:
                 behind = cursors.behind(connection, {each.id for each in machines} - turn.failed - only_file)
@@ -160,8 +162,8 @@ class AnalysisWorker:
 
     def _history(self, machine: Machine, cursor: Cursor, now_s: float) -> _History:
         history = self._histories.get(machine.id) or _History(machine, -1, now_s, now_s)
-        is_about_to_begin = cursor.replayed_ms is None and cursor.stale_ms is not None
-        if not is_about_to_begin:
+        waits_for_late_readings = cursor.replayed_ms is None and cursor.stale_ms not in (None, BEFORE_ALL)
+        if not waits_for_late_readings:
             history.due_s = now_s
         elif cursor.stale_count != history.stale_count:
             history.due_s = min(now_s + SETTLE_S, history.seen_s + MAX_SETTLE_S)

@@ -8,11 +8,11 @@ from minga.clock import DAY_MS
 from minga.derivation.status import analysis_status
 from minga.doctor.computer import SET_CLOCK
 from minga.doctor.findings import Diagnoses
-from minga.errors import InputError
 from minga.fleet.link import agent_troubles, link_status
 from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.store import integrity, rejects
+from minga.store.derived import StandInState
 
 NEWEST_CHUNKS = 150  # more than a tail has
 CLOCK_SLACK_MS = 300_000
@@ -26,14 +26,17 @@ def check_machines(found: Diagnoses, connection: Connection, machines: list[Mach
             N_("Add one with minga machine add. If there were some, check --data, or restore a backup."),
         )
     for machine in machines:
-        loads = _design_loads(found, machine)
+        _check_design(found, machine)
         _check_readings(found, connection, machine, deep)
-        if state := integrity.readable_state(connection, machine.id):
-            if loads:
+        if (state := integrity.readable_state(connection, machine.id)) is None:
+            found.damage("derived", N_("The totals of {machine} cannot be read."), machine=machine.path)
+        elif isinstance(state, StandInState):
+            text, remedy = N_("The totals of {machine} cannot be read."), N_("Run: minga rebuild {machine}")
+            found.problem("derived", text, remedy, machine=machine.path)
+        else:
+            if not machine.design_error:
                 _check_derived(found, connection, machine)
             _check_link(found, connection, machine, state)
-        else:
-            found.damage("derived", N_("The totals of {machine} cannot be read."), machine=machine.path)
     for each in (*machines, None):
         _check_rejects(found, connection, each)
     found.ok("design", N_("Every machine's design loads."))
@@ -46,10 +49,8 @@ def check_machines(found: Diagnoses, connection: Connection, machines: list[Mach
     found.ok("rejects", N_("No message was refused in the last day."))
 
 
-def _design_loads(found: Diagnoses, machine: Machine) -> bool:
-    try:
-        _ = machine.setup
-    except InputError as error:
+def _check_design(found: Diagnoses, machine: Machine) -> None:
+    if error := machine.design_error:
         found.problem(
             "design",
             N_("The design of {machine} does not load, so its readings are not analysed. {cause}"),
@@ -57,8 +58,6 @@ def _design_loads(found: Diagnoses, machine: Machine) -> bool:
             machine=machine.path,
             cause=error.text(found.words.language),
         )
-        return False
-    return True
 
 
 def _check_readings(found: Diagnoses, connection: Connection, machine: Machine, deep: bool) -> None:

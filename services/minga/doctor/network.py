@@ -39,7 +39,7 @@ def check_service(found: Diagnoses, url: str | None) -> None:
     for trouble in troubles:
         found.problem(
             "service",
-            N_("The service is not taking readings: {trouble}."),
+            N_("The service is in trouble: {trouble}."),
             N_("Put that right, and it carries on by itself. If a thread has stopped, restart it."),
             trouble=trouble,
         )

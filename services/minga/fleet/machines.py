@@ -5,7 +5,7 @@ import hmac
 import secrets
 from base64 import b64decode, b64encode
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -23,6 +23,7 @@ from minga.store.schema.devices import devices
 from minga_core.wire import Topics
 
 _ROUNDS = 101  # the passwords are 128 random bits, which no stretching improves
+_EMPTY_DESIGN = ModelSource("unreadable.toml", '[motor]\npower = "1 kW"')
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,24 @@ class Machine:
     def design(self) -> Design:
         return self.setup.design
 
+    @cached_property
+    def design_error(self) -> InputError | None:
+        """Why `setup` and `design` raise, if the stored file no longer loads."""
+        try:
+            _ = self.setup
+        except InputError as error:
+            return error
+        return None
+
+    @property
+    def listable(self) -> "Machine":
+        """The machine, or the same with an empty design if its own does not load, so that lists go on."""
+        if self.design_error is None:
+            return self
+        return replace(self, name=self.name or self.slug, source=_EMPTY_DESIGN)
+
     def title(self, language: Language) -> str:
-        return self.name or self.design.name.of(language)
+        return self.name or (self.slug if self.design_error else self.design.name.of(language))
 
 
 @lru_cache(maxsize=1024)

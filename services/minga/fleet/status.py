@@ -29,6 +29,7 @@ from minga.i18n import Language
 from minga.store import derived
 
 RESOLVED_SHOWN = 20
+DAMAGED = "its totals are damaged; the next reading or `minga rebuild` derives them again"
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,6 @@ def _brief(analysis: AnalysisStatus, state: State, alerts: list[Alert], language
         verdicts=[],
         not_watched=[],
         recalculating=analysis.recalculating,
-        analysis_error=analysis.error,
+        analysis_error=analysis.error or (DAMAGED if isinstance(state, derived.StandInState) else None),
         alerts=[alert_status(alert, machine, language) for alert in alerts],
     )

@@ -1,9 +1,7 @@
 """The most signals that one machine can ever have. Each costs time in every later analysis."""
 
 from collections.abc import Collection
-from contextlib import suppress
 
-import msgspec
 from sqlalchemy import Connection
 
 from minga.store import derived
@@ -23,8 +21,7 @@ class SignalLimit:
         """Those that there is no room for. There is always room for Minga's own, such as rpm."""
         if self._admitted.issuperset(signals):
             return set()
-        with suppress(msgspec.DecodeError):  # a damaged state must not cost any reading
-            self._admitted.update(derived.load_state(connection, self._machine_id).held)
+        self._admitted.update(derived.load_state(connection, self._machine_id).held)
         self._admitted.update(KNOWN.intersection(signals))
         new = sorted(set(signals) - self._admitted)
         room = max(MAX_SIGNALS - len(self._admitted), 0)

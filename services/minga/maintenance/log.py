@@ -117,7 +117,7 @@ def _entries(
     language: Language,
     page: WorkFilter,
 ) -> list[WorkEntry]:
-    by_id = {machine.id: machine for machine in machines}
+    by_id = {machine.id: machine.listable for machine in machines}
     query = (
         select(work)
         .where(work.c.machine_id.in_(by_id), *conditions)

@@ -46,6 +46,8 @@ class PartHistory:
     past: list[PastLife]  # newest first
     failures: int
     mean_life_used_at_failure: float | None
+    recalculating: float | None  # as in the machine's status
+    analysis_error: str | None
 
 
 def get_part(machine: Machine, part_id: str) -> PartLife:
@@ -68,15 +70,18 @@ def part_history(
     past = _past_lives(connection, machine, part_id)
     at_failure = [life.life_used for life in past if life.failed and life.life_used is not None]
     limit, hours = first_limit(machine.design, part)
+    plan = plan_of(connection, machine, now_ms, language)
     return PartHistory(
         machine=machine.path,
-        current=next(it for it in plan_of(connection, machine, now_ms, language).parts if it.id == part_id),
+        current=next(it for it in plan.parts if it.id == part_id),
         run_hours=(state.run_ms - fitted(state, part).run_ms) / HOUR_MS,
         expected_h=hours,
         expected_by=limit,
         past=past,
         failures=sum(life.failed for life in past),
         mean_life_used_at_failure=fmean(at_failure) if at_failure else None,
+        recalculating=plan.recalculating,
+        analysis_error=plan.analysis_error,
     )
 
 

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, func, select
 from minga.analysis.state import State, Usage
 from minga.analysis.wear import fitted, serviced
 from minga.clock import DAY_MS, maybe_moment, moment
+from minga.derivation.status import analysis_status
 from minga.design.lives import Limit, PartLife
 from minga.design.machine import Life
 from minga.fleet.machines import Machine
@@ -65,6 +66,8 @@ class Plan:
     tasks: list[PlanItem]
     parts: list[PlanItem]
     checklist: Checklist
+    recalculating: float | None  # as in the machine's status
+    analysis_error: str | None
 
     @property
     def pressing(self) -> list[PlanItem]:
@@ -76,6 +79,7 @@ def plan_of(
     connection: Connection, machine: Machine, now_ms: int, language: Language, day: date | None = None
 ) -> Plan:
     """The most urgent first. The checklist is that of `day`, by default today."""
+    analysis, machine = analysis_status(connection, machine), machine.listable
     state = derived.load_state(connection, machine.id)
     hours_a_day = recent_hours_a_day(connection, machine.id, state, now_ms)
     judge = _Planner(machine, state, hours_a_day, now_ms)
@@ -104,6 +108,8 @@ def plan_of(
         sorted(tasks, key=lambda item: item.urgency),
         sorted(parts, key=lambda item: item.urgency),
         checklist_of(connection, machine, state, day or judge.today, language),
+        analysis.recalculating,
+        analysis.error,
     )
 
 

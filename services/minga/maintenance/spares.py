@@ -116,7 +116,7 @@ def spares_list(
 
     uses = []
     groups: dict[object, list[tuple[PartLife, PartNeed]]] = {}
-    for machine in machines:
+    for machine in (each.listable for each in machines):
         usual_h = machine.design.hours_per_year
         planned_h = hours.get(machine.slug, usual_h and usual_h * max(days / YEAR_DAYS, 1))
         state = derived.load_state(connection, machine.id)

@@ -8,6 +8,7 @@ from decimal import Decimal
 from sqlalchemy import Connection, func, select
 
 from minga.clock import maybe_moment, moment
+from minga.derivation.status import in_doubt
 from minga.errors import NotFoundError
 from minga.fleet.machines import Machine, list_machines
 from minga.i18n import N_, Language, Translator
@@ -164,6 +165,7 @@ class _BatchReader:
     ) -> None:
         self._translator = Translator(language)
         self.machines = {machine.id: machine for machine in list_machines(connection, actor.coop)}
+        self._in_doubt = {each.machine.id for each in in_doubt(connection, actor.coop)}
         self._members = names_by_id(
             connection, {revision.member_id for revision in revisions if revision.member_id}
         )
@@ -178,6 +180,11 @@ class _BatchReader:
     ) -> BatchWithSources:
         machine, lot = self.machines[stored.machine_id], self._lots.get(revision.lot_id or 0)
         batch_amounts = BatchAmounts(machine.design.recorded, revision, measured, stored.terms)
+        doubts = list(doubts_of(batch_amounts, self._translator))
+        if revision.follows and revision.window and stored.machine_id in self._in_doubt:
+            doubts.append(
+                self._translator.gettext("Its machine's figures are not up to date, so it may change.")
+            )
         batch = Batch(
             number=stored.number,
             revision=revision_number,
@@ -202,7 +209,7 @@ class _BatchReader:
             ),
             fee=batch_amounts.fee(),
             currency=stored.terms.currency,
-            doubts=[] if revision.state == "void" else list(doubts_of(batch_amounts, self._translator)),
+            doubts=[] if revision.state == "void" else doubts,
             note=revision.note,
         )
         return BatchWithSources(batch, machine, batch_amounts, lot)

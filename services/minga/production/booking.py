@@ -14,7 +14,8 @@ from sqlalchemy import Connection
 
 from minga.analysis.state import Slice
 from minga.clock import DAY_MS, to_ms
-from minga.errors import ConflictError, InputError
+from minga.derivation.status import analysis_status
+from minga.errors import ConflictError, InputError, UnavailableError
 from minga.fleet.cooperatives import Cooperative
 from minga.fleet.machines import Machine
 from minga.i18n import N_
@@ -153,6 +154,7 @@ def claim(
         raise InputError(N_("A batch must end after it starts, and within 7 days."))
 
     def claimed() -> BatchRevision:
+        _require_whole_history(connection, machine)
         sensed = DetectedWork(connection, machine, *span_ms)
         pieces = claimable(sensed, span_ms)
         draining = pieces[-1] is sensed.open
@@ -161,6 +163,14 @@ def claim(
         )
 
     return _add(connection, actor, machine, details, now_ms, key, claimed)
+
+
+def _require_whole_history(connection: Connection, machine: Machine) -> None:
+    """Amounts that are about to be fixed for a bill must not come from a result that is out of date."""
+    if not analysis_status(connection, machine).is_whole:
+        raise UnavailableError(
+            N_("This machine's figures are not up to date. Try again in a minute, or type the batch in.")
+        )
 
 
 def claimable(sensed: DetectedWork, span_ms: tuple[int, int]) -> list[Slice]:
@@ -202,6 +212,7 @@ def correct(
     if revision.state == "unfinished" and revision.minutes:
         revision = replace(revision, state="done")
     if remeasure:
+        _require_whole_history(connection, machine)
         revision = replace(revision, measured=sensed_now(connection, machine, stored) or revision.measured)
     if replace(revision, measured=None) == replace(stored.revision, measured=None) and not remeasure:
         return number

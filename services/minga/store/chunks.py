@@ -2,10 +2,14 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, insert, select
+from sqlalchemy import Connection, Row, bindparam, delete, insert, select
 
 from minga.analysis.readings import Readings, merge
+from minga.clock import moment
+from minga.errors import InputError
+from minga.i18n import N_
 from minga.store import bulk, codec, rollups
 from minga.store.schema.readings import chunks, extents
 
@@ -23,6 +27,16 @@ _FROM = select(_c.start_ms, _c.end_ms, _c.data).where(_OWN, _c.end_ms >= bindpar
 _READ, _FIRST = (_FROM.order_by(_c.end_ms).limit(count) for count in (_PAGE, 1))
 _REMOVE = delete(chunks).where(_OWN, _c.end_ms.between(bindparam("start"), bindparam("end")))
 _EXTENTS = select(extents).where(extents.c.machine_id.in_(bindparam("ids", expanding=True)))
+
+
+class DamagedChunkError(InputError):
+    http_status = 500
+
+
+class Added(NamedTuple):
+    changed_ms: int | None  # the earliest time that changed, if any did
+    left: Readings  # late readings, for another call
+    damage: DamagedChunkError | None  # what keeps those from being filed
 
 
 @dataclass
@@ -58,7 +72,7 @@ def read(connection: Connection, machine_id: int, start_ms: int, end_ms: int) ->
         for row in connection.execute(_READ, {"id": machine_id, "start": next_ms}).all():
             if row.start_ms >= end_ms or count >= MAX_CHUNK_READINGS:
                 break
-            parts.append(codec.decode(row.data))
+            parts.append(_decoded(row))
             count, next_ms = count + len(parts[-1]), row.end_ms + 1
         if not parts:
             return
@@ -73,29 +87,39 @@ def each_after(connection: Connection, extent: Extent, after_ms: int) -> Iterato
         if not rows:
             raise LookupError("the latest chunks of readings are missing")
         for row in rows:
-            chunk = codec.decode(row.data)
+            chunk = _decoded(row)
             yield chunk if row.start_ms > after_ms else chunk.between(after_ms + 1, AFTER_ALL)
         after_ms = rows[-1].end_ms
 
 
-def add(connection: Connection, extent: Extent, readings: Readings) -> tuple[int | None, Readings]:
-    """File merged readings from after the horizon, and update `extent`, which the caller saves.
-
-    Returns the earliest time that changed, if any did, and the late readings that are left for another call.
-    """
+def add(connection: Connection, extent: Extent, readings: Readings) -> Added:
+    """File merged readings from after the horizon, and update `extent`, which the caller saves."""
     late = readings.between(BEFORE_ALL, extent.end_ms + 1)
-    in_order, changed_ms = readings[len(late) :], []
+    in_order, changed_ms, damage = readings[len(late) :], [], None
     for _ in range(MAX_REWRITES):
         if not len(late):
             break
         first_ms = int(late.times[0])
-        changed, late = _merge_into_chunk(connection, extent, late)
+        try:
+            changed, late = _merge_into_chunk(connection, extent, late)
+        except DamagedChunkError as error:
+            damage = error
+            break
         if changed:
             changed_ms.append(first_ms)
     if len(in_order):
         changed_ms.append(int(in_order.times[0]))
         _extend_tail(connection, extent, in_order)
-    return min(changed_ms, default=None), late
+    return Added(min(changed_ms, default=None), late, damage)
+
+
+def _decoded(row: Row[Any, Any, Any]) -> Readings:
+    try:
+        return codec.decode(row.data)
+    except Exception as error:  # four libraries decode it, and each has errors of its own
+        message = N_("The readings from {start} to {end} UTC are damaged. Run: minga doctor --deep")
+        start, end = (f"{moment(at_ms):%Y-%m-%d %H:%M}" for at_ms in (row.start_ms, row.end_ms))
+        raise DamagedChunkError(message, start=start, end=end) from error
 
 
 def _merge_into_chunk(connection: Connection, extent: Extent, late: Readings) -> tuple[bool, Readings]:
@@ -112,7 +136,7 @@ def _merge_into_chunk(connection: Connection, extent: Extent, late: Readings) ->
         return not unchanged, late[:0]
 
     row = connection.execute(_FIRST, {"id": machine_id, "start": first_ms}).one()
-    stored, within = merge([codec.decode(row.data)]), late.between(BEFORE_ALL, row.end_ms + 1)
+    stored, within = merge([_decoded(row)]), late.between(BEFORE_ALL, row.end_ms + 1)
     if not (unchanged := (merged := merge([stored, within])).same_as(stored)):
         extent.readings += len(merged) - len(stored)
         connection.execute(_REMOVE, {"id": machine_id, "start": row.end_ms, "end": row.end_ms})

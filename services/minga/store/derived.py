@@ -1,12 +1,17 @@
 """What analysis derived from a machine's readings: its latest state, its finished runs and its doses."""
 
+import zlib
 from collections.abc import Collection
+from contextlib import suppress
 
+import msgspec
+from msgspec.structs import asdict
 from sqlalchemy import Connection, bindparam, func, select
 
 from minga.analysis.doses import Dose
 from minga.analysis.state import Run, State
-from minga.store import bulk, codec
+from minga.store import bulk, checkpoints, codec
+from minga.store.chunks import AFTER_ALL
 from minga.store.generations import is_current
 from minga.store.schema.derived import doses, runs, states
 
@@ -14,15 +19,26 @@ _LOAD = select(states.c.state).where(states.c.machine_id == bindparam("id"))
 _CURRENT_RUN, _CURRENT_DOSE = is_current(runs), is_current(doses)
 
 
+class StandInState(State):
+    """The latest checkpoint, in place of a state that is damaged. Analysis derives the rest again."""
+
+
 def load_state(connection: Connection, machine_id: int) -> State:
-    stored = connection.scalar(_LOAD, {"id": machine_id})
-    return State() if stored is None else codec.decode_state(stored)
+    return _decoded(connection, machine_id, connection.scalar(_LOAD, {"id": machine_id}))
 
 
 def states_of(connection: Connection, machine_ids: Collection[int]) -> dict[int, State]:
     query = select(states).where(states.c.machine_id.in_(machine_ids))
-    found = {machine_id: codec.decode_state(state) for machine_id, state in connection.execute(query)}
-    return {machine_id: found.get(machine_id) or State() for machine_id in machine_ids}
+    stored = {row.machine_id: row.state for row in connection.execute(query)}
+    return {each: _decoded(connection, each, stored.get(each)) for each in machine_ids}
+
+
+def _decoded(connection: Connection, machine_id: int, stored: bytes | None) -> State:
+    with suppress(msgspec.DecodeError, UnicodeDecodeError):
+        return State() if stored is None else codec.decode_state(stored)
+    with suppress(msgspec.DecodeError, zlib.error):
+        return StandInState(**asdict(checkpoints.latest(connection, machine_id, AFTER_ALL)[1]))
+    return StandInState()
 
 
 def save_state(connection: Connection, machine_id: int, state: State) -> None:

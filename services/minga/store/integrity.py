@@ -51,7 +51,7 @@ def rollups_decode(connection: Connection, machine_id: int) -> bool:
 
 
 def readable_state(connection: Connection, machine_id: int) -> State | None:
-    """None if it, or the state at the horizon from which it would be rebuilt, does not decode."""
+    """None if the state at the horizon, from which it would be rebuilt, does not decode."""
     checkpoint = connection.scalar(select(horizons.c.checkpoint).filter_by(machine_id=machine_id))
     try:
         if checkpoint:

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from minga.alerts.views import AlertStatus
 from minga.clock import moment
-from minga.derivation.status import NOT_ANALYSED, RECALCULATING
+from minga.derivation.status import NOT_ANALYSED, RECALCULATING, analysis_status, analysis_statuses
 from minga.fleet.machines import Machine
 from minga.fleet.parts import PartStatus
 from minga.fleet.status import MachineStatus, brief_statuses, status_of
@@ -37,7 +37,7 @@ _NO_READINGS = Badge("unknown", N_("No readings yet"))
 
 @dataclass(frozen=True)
 class MachineHealth:
-    machine: Machine
+    machine: Machine  # with the design that its status was derived with
     status: MachineStatus
     now: datetime
 
@@ -111,15 +111,17 @@ class MachineHealth:
 
 
 def health_of(connection: Connection, machine: Machine, now_ms: int, language: Language) -> MachineHealth:
-    return MachineHealth(machine, status_of(connection, machine, now_ms, language), moment(now_ms))
+    status = status_of(connection, machine, now_ms, language)
+    return MachineHealth(analysis_status(connection, machine).machine, status, moment(now_ms))
 
 
 def healths_of(
     connection: Connection, machines: Sequence[Machine], now_ms: int, language: Language
 ) -> list[MachineHealth]:
     """With only what a list of machines shows."""
+    shown = [each.machine for each in analysis_statuses(connection, machines)]
     statuses = brief_statuses(connection, machines, now_ms, language)
     return [
         MachineHealth(machine, status, moment(now_ms))
-        for machine, status in zip(machines, statuses, strict=True)
+        for machine, status in zip(shown, statuses, strict=True)
     ]

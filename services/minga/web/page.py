@@ -17,6 +17,7 @@ from minga.accounts import sessions
 from minga.accounts.tokens import Caller, Role
 from minga.accounts.users import Membership, User
 from minga.clock import DAY_MS, moment
+from minga.derivation.status import AnalysisStatus, in_doubt
 from minga.fleet.cooperatives import Cooperative
 from minga.fleet.machines import Machine, get_machine
 from minga.http_limits import Turns
@@ -149,6 +150,10 @@ class Page:
         """The one that `{coop}` and `{machine}` in the route's path name."""
         named = self.request.path_params
         return get_machine(connection, f"{named['coop']}/{named['machine']}", within=self.coop)
+
+    def machines_in_doubt(self) -> list[AnalysisStatus]:
+        with self.read() as connection:
+            return in_doubt(connection, self.coop)
 
     def when(self, value: datetime | int | None) -> str:
         """A moment, or epoch ms, in the cooperative's time."""

@@ -1,14 +1,12 @@
 """One device's messages as rows of signals, with what has to be remembered from each to the next."""
 
 import hashlib
-from contextlib import suppress
 
 import msgspec
 from msgspec import Struct, field
 from sqlalchemy import Connection
 
 from minga.analysis.platform import RESTART_MS
-from minga.errors import InputError
 from minga.fleet import devices
 from minga.fleet.devices import Device
 from minga.fleet.machines import Machine
@@ -64,7 +62,7 @@ class DeviceReader:
         self._last_reading_ms: int | None = None
         own_words = frozenset(words_of(f"{device.topic.rpartition('/')[0]} {machine.slug}"))
         self._max_gap_ms = hold_ms = round(device.max_gap_s * 1000)
-        with suppress(InputError):  # a design that does not load must not cost any reading
+        if not machine.design_error:  # a design that does not load must not cost any reading
             design, self._max_gap_ms = machine.design, machine.setup.max_gap_ms
             parts = {*design.auxiliaries, *machine.setup.process.grades, *design.shafts}
             own_words = (own_words | frozenset(words_of(design.id))) - parts
