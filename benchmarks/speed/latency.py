@@ -8,6 +8,7 @@ from collections import Counter
 from contextlib import closing
 from functools import cache
 
+import httpx
 import numpy as np
 
 from benchmarks.speed.fleet import (
@@ -105,7 +106,10 @@ def _longest_commit_wait(samples, sent_at, first_id, live_from_ms):
 def _keep_open(show, path, taken, stop):
     while not stop.is_set():
         began = time.perf_counter()
-        show(path)
+        try:
+            show(path)
+        except (httpx.ReadError, httpx.RemoteProtocolError):  # an idle connection was just closed
+            continue
         taken.append(time.perf_counter() - began)
         stop.wait(REFRESH_S)
 
@@ -142,6 +146,7 @@ def publish_to_alert(report, new_folder):
                 thread.start()
             try:
                 sent_at = send_live(publisher, MACHINES, LIVE_S)
+                assert all(thread.is_alive() for thread in threads), "a page or a watcher failed"
                 wait_for(lambda: has_analysed(server, MACHINES * LIVE_S))
             finally:
                 stop.set()

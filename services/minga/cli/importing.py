@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.progress import Progress
 
 from minga_core.tables import DateOrder, DecimalMark
 
@@ -20,6 +18,9 @@ Preview = Annotated[bool, typer.Option("--preview", help="Show what would be imp
 
 @contextmanager
 def progress_bar(doing: str = "Importing") -> Iterator[Callable[[float], None]]:
+    from rich.console import Console  # here, as the service shows no bars
+    from rich.progress import Progress
+
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         bar = progress.add_task(doing, total=1)

@@ -73,7 +73,8 @@ class Analyser:
     def __init__(self, database: Database) -> None:
         self.schedule = Schedule()
         self._database = database
-        self._turning = _FairLock()  # so that this process's threads do not take the same step
+        #: Held for each turn. Two threads at once would spend their time passing the interpreter to and fro.
+        self.turning = _FairLock()
 
     def before_reading(self, coop: Cooperative, slug: str | None = None) -> None:
         """Catch up on a cooperative's machines, or on one. A full disk is read as it is."""
@@ -111,7 +112,10 @@ class Analyser:
         for first in range(0, len(due), MACHINES_A_TURN):
             some, goals = due[first : first + MACHINES_A_TURN], dict[int, _Goal]()
             while some:
-                turn = self.turn(some, max_replay)
+                with self.turning:
+                    began_s = time.monotonic()
+                    turn = self.turn(some, max_replay)
+                    self.schedule.rest_after(time.monotonic() - began_s)
                 on_turn()
                 some = self._short_of_goal(some, last_id, goals, turn, sweeps)
                 if some and turn.overtaken and sweeps:
@@ -133,26 +137,25 @@ class Analyser:
     def turn(self, machines: Sequence[Machine], max_replay: float, only_file: Collection[int] = ()) -> Turn:
         """File the machines' arrivals, and take one step for each. It stops after about a chunk's worth."""
         turn = Turn()
-        with self._turning:
-            if max_replay != math.inf:  # a turn that is given to history leaves new readings their place
-                self.schedule.begin(machines)
-            with self._database.read() as connection:
-                known = analysis_failures.every(connection)
-                unfiled = arrivals.waiting(connection, [machine.id for machine in machines])
-            faults = FailureLog(self._database, known)
+        if max_replay != math.inf:  # a turn that is given to history leaves new readings their place
+            self.schedule.begin(machines)
+        with self._database.read() as connection:
+            known = analysis_failures.every(connection)
+            unfiled = arrivals.waiting(connection, [machine.id for machine in machines])
+        faults = FailureLog(self._database, known)
 
-            def file(connection: Connection, some: Sequence[Machine]) -> None:
-                turn.cut_short |= filing.file_arrivals(
-                    connection, some, lambda machine, error: faults.fail(machine, "filing", error)
-                )
-
-            faults.write("filing", [each for each in machines if each.id in unfiled], file)
-            planned = self._plan(
-                [each for each in machines if each.id not in only_file], max_replay, faults, turn
+        def file(connection: Connection, some: Sequence[Machine]) -> None:
+            turn.cut_short |= filing.file_arrivals(
+                connection, some, lambda machine, error: faults.fail(machine, "filing", error)
             )
-            for stage, found in planned.items():
-                self._save(stage, found, faults, turn)
-            faults.save()
+
+        faults.write("filing", [each for each in machines if each.id in unfiled], file)
+        planned = self._plan(
+            [each for each in machines if each.id not in only_file], max_replay, faults, turn
+        )
+        for stage, found in planned.items():
+            self._save(stage, found, faults, turn)
+        faults.save()
         turn.failed = faults.failed
         turn.cut_short |= sum(step.readings for step in turn.saved.values()) >= MAX_CHUNK_READINGS
         return turn

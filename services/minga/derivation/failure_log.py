@@ -42,7 +42,8 @@ class FailureLog:
         if not machines:
             return []
         try:
-            with self._database.write({machine.coop.slug for machine in machines}) as connection:
+            coops = {machine.coop.slug for machine in machines}
+            with self._database.write(coops, synced=False) as connection:  # it can be done again
                 work(connection, machines)
         except exc.OperationalError:
             raise

@@ -23,10 +23,11 @@ ROUTINE_REST = 2
 #: A machine that sends more than this is sending a backlog. Its turn waits for a whole chunk, or for a pause.
 BACKLOG_READINGS, BACKLOG_READINGS_A_SECOND = 30, 2
 BACKLOG_PAUSE_S = 0.5
-#: After this, a machine is not put off for a backlog's sake, nor for ever by urgent ones.
+#: After this, a machine is put off no longer: not by a rest, by its backlog or by urgent ones.
 MAX_WAIT_S = 10
 
 SUDDEN = 1.4  # a start, a stop or a jam moves speed or draw by a greater factor than this
+SUDDEN_FOR_S = 30  # after such a change, the machine goes before other urgent ones
 SLOW = 0.9  # share of the speed that a driven shaft should keep
 EARLY_MS = 500  # readings do not keep exact time
 
@@ -38,10 +39,11 @@ class _Steady:
     bands: dict[str, tuple[float, float]]  # the least and the greatest value, for some signals
     finding_ms: list[int]  # from each of these times, a reading may open a finding
 
+    def may_open_a_finding(self, readings: Readings) -> bool:
+        return bool(self.finding_ms and readings.times[-1] >= self.finding_ms[0] - EARLY_MS)
+
     def is_broken_by(self, readings: Readings) -> bool:
         """Only the last row is looked at: a change that has not lasted raises no alert."""
-        if self.finding_ms and readings.times[-1] >= self.finding_ms[0] - EARLY_MS:
-            return True
         for signal, (low, high) in self.bands.items():
             if signal in readings.columns and ((value := readings.columns[signal][-1]) < low or value > high):
                 return True
@@ -65,6 +67,7 @@ class Schedule:
         self._lock = threading.Lock()
         self._waiting: dict[int, _Waiting] = {}  # the longest waiting first
         self._steady: dict[int, _Steady] = {}
+        self._changed_s: dict[int, float] = {}  # when each machine last changed suddenly
         self._rests_until_s = 0.0
 
     def __len__(self) -> int:
@@ -121,14 +124,19 @@ class Schedule:
                     full.append(each)
                 elif waited_s >= MAX_WAIT_S:
                     routine.append(each.machine)
-        if routine and now_s >= self._rests_until_s and (overdue or not urgent):
-            return routine[:MACHINES_A_TURN], True
+        sudden = [each for each in urgent if now_s - self._changed_s.get(each.id, -math.inf) < SUDDEN_FOR_S]
+        urgent = list({each.id: each for each in (*sudden, *urgent)}.values())
+        if overdue:
+            return [*urgent[: MACHINES_A_TURN // 2], *routine][:MACHINES_A_TURN], True
         if urgent:
             return urgent[:MACHINES_A_TURN], False
+        if routine and now_s >= self._rests_until_s:
+            return routine[:MACHINES_A_TURN], True
         count = max(MAX_CHUNK_READINGS // full[0].count, 1) if full else 0
         return [each.machine for each in full[: min(count, MACHINES_A_TURN)]], False
 
     def rest_after(self, routine_turn_s: float) -> None:
+        """A reader's turn counts as one, since it takes the same readings."""
         self._rests_until_s = time.monotonic() + ROUTINE_REST * routine_turn_s
 
     def _entry(self, machine: Machine, now_s: float) -> _Waiting:
@@ -137,9 +145,12 @@ class Schedule:
         return self._waiting[machine.id]
 
     def _check(self, waiting: _Waiting) -> None:
-        if waiting.latest is not None and not waiting.urgent:
-            steady = self._steady.get(waiting.machine.id)
-            waiting.urgent = steady is not None and steady.is_broken_by(waiting.latest)
+        steady = self._steady.get(waiting.machine.id)
+        if steady is None or waiting.latest is None:
+            return
+        if changed := steady.is_broken_by(waiting.latest):
+            self._changed_s[waiting.machine.id] = waiting.last_s
+        waiting.urgent |= changed or steady.may_open_a_finding(waiting.latest)
 
 
 def _steady(setup: Setup, state: State, finding_ms: list[int]) -> _Steady:

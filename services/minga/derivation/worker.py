@@ -97,13 +97,16 @@ class AnalysisWorker:
         """Give the schedule one turn, and history one step. False if neither had anything due."""
         if time.monotonic() - self._polled_s >= POLL_S:
             self._poll()
-        machines, is_routine = self._schedule.due()
-        if machines:
-            began_s = time.monotonic()
-            resting = {each.id for each in machines if self._retry_s.get(each.id, 0) > began_s} & self._stuck
-            self._turn(machines, MAX_REPLAY_AT_ONCE, resting)
-            if is_routine:
-                self._schedule.rest_after(time.monotonic() - began_s)
+        with self.analyser.turning:
+            machines, is_routine = self._schedule.due()
+            if machines:
+                began_s = time.monotonic()
+                resting = {
+                    each.id for each in machines if self._retry_s.get(each.id, 0) > began_s
+                } & self._stuck
+                self._turn(machines, MAX_REPLAY_AT_ONCE, resting)
+                if is_routine:
+                    self._schedule.rest_after(time.monotonic() - began_s)
         return self._derive_history() or bool(machines)
 
     def _turn(self, machines: list[Machine], max_replay: float, only_file: set[int]) -> Turn:
@@ -127,7 +130,8 @@ class AnalysisWorker:
         if (machine_id := next(due, None)) is None:
             return False
         history = self._histories[machine_id]
-        turn = self._turn([history.machine], math.inf, set())
+        with self.analyser.turning:
+            turn = self._turn([history.machine], math.inf, set())
         del self._histories[machine_id]
         step = turn.saved.get(machine_id)
         if turn.overtaken or (

@@ -113,6 +113,8 @@ class Intake:
 
     def _take_plain_numbers(self, telemetry: list[Message]) -> None:
         """Accept as one table the messages that hold only dated numbers, or else leave them all."""
+        if len(telemetry) == 1 and telemetry[0].payload.startswith(b"{"):  # one row is no table
+            return
         readable = (message for message in telemetry if not (message.barred or message.trouble))
         found = [(message, rows) for message in readable if (rows := plain.numeric_rows(message.payload))]
         if not found:

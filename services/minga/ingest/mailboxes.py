@@ -52,6 +52,10 @@ class Mailboxes:
     def full(self) -> bool:
         return self._size > MAX_QUEUED_BYTES
 
+    @property
+    def fill_a_batch(self) -> bool:
+        return self._size >= TURN_BYTES
+
     def oldest_ms(self) -> int | None:
         return min((box.messages[0].arrived_ms for box in self._waiting.values()), default=None)
 

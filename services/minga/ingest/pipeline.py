@@ -16,7 +16,7 @@ from minga.analysis.readings import Readings
 from minga.clock import Clock
 from minga.derivation.worker import AnalysisWorker
 from minga.fleet.cooperatives import Cooperative, list_cooperatives
-from minga.fleet.machines import Machine, find_machine
+from minga.fleet.machines import Machine, find_machine, list_machines
 from minga.ingest.cluster.leases import LeasedMessage, Leases
 from minga.ingest.devices.routing import DeviceRoute, Routes
 from minga.ingest.intake import IngestState, Intake, keep_rejects
@@ -30,6 +30,7 @@ from minga.store.database import Database, cause_of
 log = logging.getLogger(__name__)
 
 RETRY_S = 1.0
+GATHER_S, MAX_GATHERS = 0.015, 5
 IDLE_S = 1.0  # between looks at the devices and the links, while no message comes
 
 
@@ -113,6 +114,8 @@ class Pipeline:
     def start(self) -> None:
         with self._database.read() as connection:
             self.routes = self.routes.current(connection)
+            for machine in list_machines(connection):  # or a large fleet's first batch would take a second
+                self._states[machine.path] = IngestState(machine, SignalLimit(machine.id))
         self._thread.start()
         self.analysis.start()
 
@@ -145,9 +148,12 @@ class Pipeline:
         return finished.wait()
 
     def _run(self) -> None:
+        committed: list[Message] = []
         with suppress(_GivenUpError):
             while self._mailboxes.count or not self._stopping:
-                committed = self._process(self._next_batch())
+                committed = self._process(
+                    self._next_batch(gathers=len(committed) > 1 and not committed[-1].sender)
+                )
                 self._batch = []
                 self.tally = IngestCounts(
                     self.tally.messages + len(committed),
@@ -215,10 +221,21 @@ class Pipeline:
             raise _GivenUpError from error
         time.sleep(RETRY_S)
 
-    def _next_batch(self) -> list[Message]:
+    def _next_batch(self, gathers: bool) -> list[Message]:
+        """A commit costs as much as dozens of messages, so a busy pipeline waits while more keep coming.
+
+        It does not for the embedded broker, whose senders may each be waiting for an answer.
+        """
+        mailboxes = self._mailboxes
         with self._changed:
-            self._changed.wait_for(lambda: self._mailboxes.count or self._stopping, IDLE_S)
-            self._batch = self._mailboxes.take()
+            self._changed.wait_for(lambda: mailboxes.count or self._stopping, IDLE_S)
+            count = 0
+            for _ in range(MAX_GATHERS if gathers else 0):
+                if mailboxes.count == count or mailboxes.fill_a_batch or self._stopping:
+                    break
+                count = mailboxes.count
+                self._changed.wait(GATHER_S)
+            self._batch = mailboxes.take()
             return self._batch
 
     def _take(self, connection: Connection, batch: list[Message]) -> list[Reply]:

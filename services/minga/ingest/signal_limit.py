@@ -11,7 +11,7 @@ MAX_SIGNALS = 256
 
 
 class SignalLimit:
-    """One machine's. It reads the database only when it meets a name that is new to it."""
+    """One machine's. It reads the database only for a name that is new to it, and not Minga's own."""
 
     def __init__(self, machine_id: int) -> None:
         self._machine_id = machine_id
@@ -19,7 +19,7 @@ class SignalLimit:
 
     def excess(self, connection: Connection, signals: Collection[str], notes: list[str]) -> set[str]:
         """Those that there is no room for. There is always room for Minga's own, such as rpm."""
-        if self._admitted.issuperset(signals):
+        if self._admitted.issuperset(signals) or (not self._admitted and KNOWN.issuperset(signals)):
             return set()
         self._admitted.update(derived.load_state(connection, self._machine_id).held)
         self._admitted.update(KNOWN.intersection(signals))

@@ -3,11 +3,10 @@
 import logging
 import random
 import secrets
-import sqlite3
 import threading
 import time
 from collections.abc import Collection, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Final
@@ -112,22 +111,31 @@ class Database:
             yield connection
 
     @contextmanager
-    def write(self, coops: Collection[str] | None = EVERYTHING) -> Iterator[Connection]:
+    def write(self, coops: Collection[str] | None = EVERYTHING, synced: bool = True) -> Iterator[Connection]:
         """A transaction that is on disk when the block ends, or leaves no trace if it raises.
 
         Name the slugs of the cooperatives whose rows it changes: on PostgreSQL, writers of other cooperatives
         then run beside it. Pass `EVERYTHING` for rows that cooperatives share (users, sessions, devices'
         topics, the list of cooperatives), and no other writer runs meanwhile. SQLite always has one writer.
-        """
-        with nullcontext() if self._postgres else self._writing, self.engine.begin() as connection:
-            if self._postgres:
-                self._postgres.lock(connection, coops)
-            else:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            yield connection
 
-    def sqlite(self) -> AbstractContextManager[sqlite3.Connection]:
-        return sqlite.driver_connection(self.engine)
+        One that is not `synced` does not wait for the disk. A power cut may then undo it whole, unless a
+        synced one has followed.
+        """
+        if self._postgres:
+            with self.engine.begin() as connection:
+                self._postgres.lock(connection, coops)
+                if not synced:
+                    connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
+                yield connection
+            return
+        with (
+            self._writing,
+            self.engine.connect() as connection,
+            sqlite.syncing(connection, synced),
+            connection.begin(),
+        ):
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
 
     @contextmanager
     def alone(self) -> Iterator[bool]:

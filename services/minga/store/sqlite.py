@@ -16,7 +16,14 @@ BUSY_S = 60  # for how long a writer waits for another
 #: Even to read, SQLite must first make an index of its log. On a full disk this file gives up its room to it.
 RESERVE_NAME, RESERVE_BYTES = "reserve", 256 * 1024
 _INDEX_BYTES = 65_536
-_PRAGMAS = ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "journal_size_limit = 67108864")
+_PRAGMAS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "foreign_keys = ON",
+    "journal_size_limit = 67108864",
+    "cache_size = -512",  # kB for each connection; the system caches the file as well
+    "secure_delete = FAST",  # Debian's build would write every deleted reading over with zeros
+)
 
 
 def open_engine(path: Path, as_found: bool) -> Engine:
@@ -54,6 +61,23 @@ def used_bytes(engine: Engine) -> int:
             f"{query} FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
         ).fetchone()
     return int(used)
+
+
+@contextmanager
+def syncing(connection: Connection, synced: bool) -> Iterator[None]:
+    """Around a transaction. With a write-ahead log, NORMAL may lose the last commits, and no more."""
+    if synced:
+        yield
+        return
+    driver = cast(sqlite3.Connection, connection.connection.driver_connection)
+    driver.execute("PRAGMA synchronous = NORMAL")
+    try:
+        yield
+    finally:
+        try:
+            driver.execute("PRAGMA synchronous = FULL")
+        except sqlite3.Error:  # it must not go back to the pool as it is
+            connection.invalidate()
 
 
 def use_reserve_if_needed(engine: Engine, path: Path) -> None:

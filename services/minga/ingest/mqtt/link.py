@@ -1,4 +1,4 @@
-"""The stream of bytes to an outside broker: TCP or a WebSocket, with or without TLS."""
+"""The stream of bytes to an outside broker, with or without TLS."""
 
 import asyncio
 import ssl
@@ -6,18 +6,11 @@ import time
 from contextlib import suppress
 from typing import cast
 
-from websockets.client import ClientProtocol
-from websockets.frames import DATA_OPCODES, Frame
-from websockets.protocol import State
-from websockets.typing import Subprotocol
-from websockets.uri import WebSocketURI
-
-from minga.ingest.mqtt.packets import MAX_PACKET_BYTES, ProtocolError
 from minga_core.broker import Broker
 
 MAX_UNREAD_BYTES = 512 * 1024
 #: Waking for a read costs several times what a message does. So after a small read, more is left to gather.
-SMALL_READ_BYTES, GATHER_S = 16 * 1024, 0.002
+SMALL_READ_BYTES, GATHER_S = 16 * 1024, 0.008
 CLOSE_S = 1
 
 
@@ -50,6 +43,9 @@ class Link(asyncio.Protocol):
         self._changed.set()
         self._closed.set()
 
+    async def shake_hands(self) -> None:
+        """Do what must come between connecting and the first MQTT packet."""
+
     async def read(self, wait_s: float) -> bytes:
         """Return what has come, or nothing after `wait_s` of silence. Raise OSError once it has ended."""
         await asyncio.sleep(GATHER_S if self._gathering else 0)
@@ -79,46 +75,6 @@ class Link(asyncio.Protocol):
             self._transport.abort()
 
 
-class WebSocketLink(Link):
-    def __init__(self, address: Broker) -> None:
-        super().__init__()
-        self._tls = address.tls
-        path, _, query = (address.websocket_path or "").partition("?")
-        uri = WebSocketURI(address.tls, address.host, address.port, path, query)
-        # A lower limit would end every connection at the same oversized message.
-        self._websocket = ClientProtocol(uri, subprotocols=[Subprotocol("mqtt")], max_size=MAX_PACKET_BYTES)
-
-    async def shake_hands(self) -> None:
-        self._websocket.send_request(self._websocket.connect())
-        self._flush()
-        while self._websocket.state is State.CONNECTING:
-            try:
-                await self.read(1)
-            except ConnectionError:
-                check = (
-                    "the port and --broker-cert, if it requires a certificate" if self._tls else "the port"
-                )
-                raise ProtocolError(f"it hung up on a WebSocket; check {check}") from None
-            if error := self._websocket.handshake_exc:
-                raise ProtocolError(f"it does not take a WebSocket at this address ({error})")
-
-    async def read(self, wait_s: float) -> bytes:
-        if self._websocket.state in (State.CLOSING, State.CLOSED):
-            raise ConnectionResetError("the broker closed the WebSocket")
-        self._websocket.receive_data(await super().read(wait_s))
-        self._flush()  # the answers to its pings
-        frames = [each for each in self._websocket.events_received() if isinstance(each, Frame)]
-        return b"".join(frame.data for frame in frames if frame.opcode in DATA_OPCODES)
-
-    def write(self, data: bytes) -> None:
-        if data and self._websocket.state is State.OPEN:
-            self._websocket.send_binary(data)
-            self._flush()
-
-    def _flush(self) -> None:
-        super().write(b"".join(self._websocket.data_to_send()))
-
-
 def tls_context(address: Broker) -> ssl.SSLContext:
     """Read the certificates afresh, so that a renewed one is used from the next connection."""
     context = ssl.create_default_context(cafile=address.ca_file)
@@ -129,13 +85,16 @@ def tls_context(address: Broker) -> ssl.SSLContext:
 
 
 async def open_link(address: Broker) -> Link:
-    link = Link() if address.websocket_path is None else WebSocketLink(address)
+    link = Link()
+    if address.websocket_path is not None:
+        from minga.ingest.mqtt.websocket_link import WebSocketLink  # few need it, and it takes memory
+
+        link = WebSocketLink(address)
     tls = tls_context(address) if address.tls else None
     await asyncio.get_running_loop().create_connection(lambda: link, address.host, address.port, ssl=tls)
-    if isinstance(link, WebSocketLink):
-        try:
-            await link.shake_hands()
-        except BaseException:
-            await link.close()
-            raise
+    try:
+        await link.shake_hands()
+    except BaseException:
+        await link.close()
+        raise
     return link
