@@ -23,8 +23,8 @@ ROUTINE_REST = 2
 #: A machine that sends more than this is sending a backlog. Its turn waits for a whole chunk, or for a pause.
 BACKLOG_READINGS, BACKLOG_READINGS_A_SECOND = 30, 2
 BACKLOG_PAUSE_S = 0.5
-#: After this, a machine is put off no longer: not by a rest, by its backlog or by urgent ones.
-MAX_WAIT_S = 10
+#: After the first of these, a machine gives way only to sudden changes. After the second, to nothing.
+MAX_WAIT_S, STARVED_S = 10, 30
 
 SUDDEN = 1.4  # a start, a stop or a jam moves speed or draw by a greater factor than this
 SUDDEN_FOR_S = 30  # after such a change, the machine goes before other urgent ones
@@ -38,9 +38,10 @@ class _Steady:
 
     bands: dict[str, tuple[float, float]]  # the least and the greatest value, for some signals
     finding_ms: list[int]  # from each of these times, a reading may open a finding
+    due_ms: float  # the first of those, or an earlier time at which to look again
 
     def may_open_a_finding(self, readings: Readings) -> bool:
-        return bool(self.finding_ms and readings.times[-1] >= self.finding_ms[0] - EARLY_MS)
+        return bool(readings.times[-1] >= self.due_ms - EARLY_MS)
 
     def is_broken_by(self, readings: Readings) -> bool:
         """Only the last row is looked at: a change that has not lasted raises no alert."""
@@ -111,22 +112,26 @@ class Schedule:
 
     def due(self) -> tuple[list[Machine], bool]:
         """The machines for the next turn, and whether it is a routine one."""
-        now_s, full, overdue = time.monotonic(), list[_Waiting](), False
-        urgent, routine = list[Machine](), list[Machine]()
+        now_s, longest_s = time.monotonic(), 0.0
+        sudden, urgent, routine, full = list[Machine](), list[Machine](), list[Machine](), list[_Waiting]()
         with self._lock:
             for each in self._waiting.values():
                 waited_s = now_s - each.since_s
                 is_backlog = each.count > BACKLOG_READINGS + BACKLOG_READINGS_A_SECOND * waited_s
-                if not is_backlog:
-                    (urgent if each.urgent else routine).append(each.machine)
-                    overdue |= not each.urgent and waited_s >= MAX_WAIT_S
-                elif each.count >= MAX_CHUNK_READINGS or now_s - each.last_s >= BACKLOG_PAUSE_S:
+                if is_backlog and (
+                    each.count >= MAX_CHUNK_READINGS or now_s - each.last_s >= BACKLOG_PAUSE_S
+                ):
                     full.append(each)
-                elif waited_s >= MAX_WAIT_S:
+                elif each.urgent and not is_backlog:
+                    is_sudden = now_s - self._changed_s.get(each.machine.id, -math.inf) < SUDDEN_FOR_S
+                    (sudden if is_sudden else urgent).append(each.machine)
+                elif waited_s >= MAX_WAIT_S or not is_backlog:
                     routine.append(each.machine)
-        sudden = [each for each in urgent if now_s - self._changed_s.get(each.id, -math.inf) < SUDDEN_FOR_S]
-        urgent = list({each.id: each for each in (*sudden, *urgent)}.values())
-        if overdue:
+                    longest_s = max(longest_s, waited_s)
+        if sudden and longest_s < STARVED_S:
+            return sudden[:MACHINES_A_TURN], False
+        urgent = sudden + urgent
+        if longest_s >= MAX_WAIT_S:
             return [*urgent[: MACHINES_A_TURN // 2], *routine][:MACHINES_A_TURN], True
         if urgent:
             return urgent[:MACHINES_A_TURN], False
@@ -161,6 +166,7 @@ def _steady(setup: Setup, state: State, finding_ms: list[int]) -> _Steady:
         for signal, (_, value) in state.held.items()
         if (floor := noise.get(base_signal(signal))) is not None
     }
+    due_ms = min(finding_ms, default=math.inf)
     if state.switched_on_ms is not None:
         last_ms, (_, rpm) = state.last_ms or 0, state.held.get("rpm", (0, math.nan))
         if rpm > STOPPED_RPM:
@@ -169,5 +175,5 @@ def _steady(setup: Setup, state: State, finding_ms: list[int]) -> _Steady:
         if starting or rpm < SLOW * setup.programmes[0] * setup.running_rpm[design.working_shaft]:
             # It can turn bad with no further change, so it is looked at again before any delay has run out.
             soonest_s = min(design.rules.stall.delay_s, design.rules.belt_broken.delay_s)
-            finding_ms = sorted([*finding_ms, last_ms + round(1000 * soonest_s)])
-    return _Steady(bands, finding_ms)
+            due_ms = min(due_ms, last_ms + 1000 * soonest_s)
+    return _Steady(bands, finding_ms, due_ms)
