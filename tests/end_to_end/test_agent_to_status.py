@@ -90,6 +90,7 @@ def test_a_service_killed_in_mid_replay_ends_with_every_reading_exactly_once(sit
         assert grader.status().readings < count
         server.start()
     assert agent.wait(120) == 0
+    assert grader.status().readings == count
     with site.database.read() as connection:
         pages = list(chunks.read(connection, grader.installed.id, 0, chunks.AFTER_ALL))
     assert sum(map(len, pages)) == count

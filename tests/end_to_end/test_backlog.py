@@ -6,9 +6,11 @@ import time
 from array import array
 
 import numpy as np
+from sqlalchemy import func, select
 
 from minga.analysis.readings import merge
 from minga.store import chunks
+from minga.store.schema.readings import arrivals, extents
 from minga_core.tables import Block
 from minga_edge.host import Host
 from minga_edge.spool import Spool
@@ -36,7 +38,11 @@ def test_a_week_of_backlog_arrives_exactly_once_through_kills_and_cuts(site, gra
             )
 
     def stored():
-        return grader.status().readings
+        """Without waiting for analysis, during which the agent would send the rest."""
+        with site.database.read() as connection:
+            return sum(
+                connection.scalar(select(func.sum(each.c.readings))) or 0 for each in (arrivals, extents)
+            )
 
     chance, interrupted_at = random.Random(5), []
     with Server(site.folder) as server, Proxy(server.mqtt_port) as link:
@@ -47,8 +53,10 @@ def test_a_week_of_backlog_arrives_exactly_once_through_kills_and_cuts(site, gra
             '[[machine.sensor]]\ntype = "scale"\nport = "unplugged"\n'
         )
         for last in (False, False, False, False, True):
+            connections = link.connections
             with start("minga-edge", "run", config, stderr=subprocess.DEVNULL) as agent:
                 try:
+                    eventually(lambda connections=connections: link.connections > connections)
                     for interrupt in (link.cut, agent.kill)[: 2 - last]:
                         goal = min(stored() + 1, WEEK_S)
                         eventually(lambda goal=goal: stored() >= goal)
@@ -56,7 +64,7 @@ def test_a_week_of_backlog_arrives_exactly_once_through_kills_and_cuts(site, gra
                         interrupt()
                         interrupted_at.append(stored())
                     if last:
-                        eventually(lambda: stored() >= WEEK_S, 120)
+                        eventually(lambda: grader.status().readings >= WEEK_S, 120)
                         agent.terminate()
                         assert agent.wait(30) == 0
                 finally:

@@ -13,10 +13,10 @@ from {module} import {owner} as owner
 
 sound = owner.{method}
 
-def failing(*arguments):
+def failing(*arguments, **named):
     if Path(__file__).with_name("fail").exists():
         raise {error}("made to fail")
-    return sound(*arguments)
+    return sound(*arguments, **named)
 
 owner.{method} = failing
 """

@@ -171,7 +171,8 @@ def test_a_season_made_by_the_release_is_the_same_before_and_after_the_upgrade_s
     with Server(data, arguments=("--only", "web")) as server:
         before = seen_through(server, token)
     assert before["status"]["recalculating"] == 0
-    assert cut_to(old, before) == old
+    doubt = "Its machine's figures are not up to date, so it may change."
+    assert cut_to(old, before) == old | {"batch": old["batch"] | {"doubts": [doubt]}}
 
     with closing(Database(data, parse_url(url) if url else None)) as database:
 

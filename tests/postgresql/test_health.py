@@ -52,4 +52,4 @@ def test_a_dead_pipeline_is_reported(site, grader):
     site.pipeline.submit(Message(grader.topics.telemetry, b"{}", site.now_ms, done=threading.Event().clear))
     eventually(lambda: api.get("/healthz").status_code == 503)
     assert api.get("/healthz").json()["troubles"] == ["the ingest thread has stopped"]
-    assert figures(api)["minga_thread_up"] == 0
+    assert 'minga_thread_up{thread="ingest"} 0.0' in api.get("/metrics").text

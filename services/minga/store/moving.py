@@ -16,7 +16,7 @@ from minga.store.database import EVERYTHING, FILE_NAME, Database, in_use
 from minga.store.schema import metadata
 from minga.store.schema.accounts import installation
 from minga.store.schema.leases import IS_ALIVE, leases, workers
-from minga.store.sqlite import sqlite_file
+from minga.store.sqlite import driver_connection, sqlite_file
 from minga.store.versions import migrate, revisions
 
 
@@ -58,7 +58,10 @@ def _source(folder: Path) -> Iterator[Connection]:
                 yield connection
             return
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            with database.sqlite() as file, closing(sqlite3.connect(Path(scratch, FILE_NAME))) as copy:
+            with (
+                driver_connection(database.engine) as file,
+                closing(sqlite3.connect(Path(scratch, FILE_NAME))) as copy,
+            ):
                 file.backup(copy)
             with sqlite_file(Path(scratch, FILE_NAME)) as connection:
                 migrate(connection)

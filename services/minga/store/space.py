@@ -8,7 +8,7 @@ from contextlib import suppress
 from minga.store.database import Database
 from minga.store.failures import is_full
 from minga.store.schema import metadata
-from minga.store.sqlite import BUSY_S
+from minga.store.sqlite import BUSY_S, driver_connection
 
 #: A rewrite holds up every writer, so beside a running service only a small database gets one.
 QUICK_BYTES = 100_000_000
@@ -33,7 +33,7 @@ def give_back(database: Database) -> bool:
     if database.on_postgresql:
         with database.alone() as alone:
             return _vacuum_postgresql(database, alone or size_of(database) < QUICK_BYTES)
-    with database.sqlite() as file:
+    with driver_connection(database.engine) as file:
         _release_free_pages(database, file)
         size = size_of(database)
         if shutil.disk_usage(database.path.parent).free < 2.5 * size:  # for a copy, and for the log
