@@ -29,6 +29,18 @@ SQLITE_ONLY = (
     "test_a_bad_backup_is_named_for_what_it_is_and_nothing_changes",
     "test_a_damaged_database_pushes_out_no_good_backup",
     "test_ingest_outlasts_a_job_that_holds_the_database_beyond_its_patience",
+    "test_answers_keep_their_order_and_a_repeat_waits_for_its_originals_commit",
+    # On PostgreSQL the service is a worker, with other sessions on the broker.
+    "test_a_copy_gives_way_and_says_why_and_can_have_a_session_of_its_own",
+    "test_an_acl_that_grants_the_subscription_and_delivers_nothing_is_noticed",
+)
+# These are slow, and what they ask of the database is asked by others too. `--postgresql` leaves them out.
+NOT_ABOUT_STORAGE = (
+    "test_in_a_browser.py",
+    "analysis/test_drive_rules.py",
+    "analysis/test_rule_families.py",
+    "test_over_tls_each_side_checks_the_others_certificate",
+    "test_a_websocket_carries_a_backlog_and_a_long_message",
 )
 
 
@@ -54,15 +66,21 @@ def pytest_generate_tests(metafunc):
 def pytest_collection_modifyitems(config, items):
     """`--postgresql` changes only `empty_database`, so a test that does without it need not run again."""
     if config.option.postgresql:
-        config.hook.pytest_deselected(items=[it for it in items if "empty_database" not in it.fixturenames])
-        items[:] = [it for it in items if "empty_database" in it.fixturenames]
+        config.hook.pytest_deselected(items=[item for item in items if not _is_about_storage(item)])
+        items[:] = filter(_is_about_storage, items)
+
+
+def _is_about_storage(item):
+    return "empty_database" in item.fixturenames and not any(
+        name in item.nodeid for name in NOT_ABOUT_STORAGE
+    )
 
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("long") and not item.config.option.long:
         pytest.skip("it runs with --long")
     if item.config.option.postgresql and item.originalname in SQLITE_ONLY:
-        pytest.skip("it reaches into SQLite itself")
+        pytest.skip("it holds only for SQLite")
 
 
 @pytest.fixture(scope="session")

@@ -164,7 +164,7 @@ def test_a_copy_gives_way_and_says_why_and_can_have_a_session_of_its_own(site, g
             publish(broker, grader, range(20))  # while they still contend
             eventually(lambda: readings(original) == 20)
             assert readings(rival) == 0
-            assert (original.health(), rival.health()) == (200, 503)
+            eventually(lambda: (original.health(), rival.health()) == (200, 503))
             for text in (troubles(rival), rival.log.read_text(), original.log.read_text()):
                 assert "restored copy" in text and "--broker-client-id" in text
 

@@ -39,7 +39,7 @@ class InfluxFeed:
         self._client = Client(target)
         self._reviews: dict[int, Review] = {}
         self._stalled: dict[int, str] = {}  # the cause, by machine
-        self._pruned_ms = 0
+        self._pruned_ms: dict[int, int] = {}  # by machine, since a worker takes some over later
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="influx", daemon=True)
         #: Why InfluxDB is not being fed. It holds no secret.
@@ -78,9 +78,8 @@ class InfluxFeed:
                 more |= self._deliver(load)
                 load = []
         more |= self._deliver(load)
-        if self._keep_days and not more and abs(self._clock() - self._pruned_ms) >= PRUNE_EVERY_MS:
-            self._pruned_ms = self._clock()
-            self._prune(machines, self._pruned_ms - self._keep_days * DAY_MS)
+        if self._keep_days and not more:
+            self._prune(machines, self._keep_days)
         return more
 
     def _run(self) -> None:
@@ -188,8 +187,13 @@ class InfluxFeed:
         self._client.created = False
         return bool(fed)
 
-    def _prune(self, machines: list[Machine], before_ms: int) -> None:
+    def _prune(self, machines: list[Machine], keep_days: int) -> None:
+        now_ms = self._clock()
+        before_ms = now_ms - keep_days * DAY_MS
         for machine in machines:
+            if abs(now_ms - self._pruned_ms.get(machine.id, 0)) < PRUNE_EVERY_MS:
+                continue
+            self._pruned_ms[machine.id] = now_ms
             with self._database.read() as connection:
                 if not retention.prunable(connection, machine.id, before_ms):
                     continue
