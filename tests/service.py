@@ -2,10 +2,12 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -75,6 +77,14 @@ class Server:
             return None
 
     def kill(self):
+        """As a power cut does: a notification that a child process is sending ends too."""
+        if self.process.poll() is not None:
+            return
+        self.process.send_signal(signal.SIGSTOP)
+        for status in Path("/proc").glob("[0-9]*/status"):
+            with suppress(OSError):
+                if f"\nPPid:\t{self.process.pid}\n" in status.read_text():
+                    os.kill(int(status.parent.name), signal.SIGKILL)
         self.process.kill()
         self.process.wait()
 

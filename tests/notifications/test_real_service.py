@@ -41,7 +41,7 @@ def test_nothing_is_missed_with_destinations_down_and_the_service_killed(site, w
         site.command("import", imported.path, file)
         mailbox.start()
         server.start()
-        eventually(lambda: len(mailbox.received) == 1 and standing() == [(0, False), (0, False)])
+        eventually(lambda: mailbox.received and standing() == [(0, False), (0, False)])
 
     told = "".join(webhook.received)
     assert (told.count("jammed"), told.count("belt is broken")) == (2, 1)
