@@ -29,6 +29,10 @@ class Setup:
         self.programmes = sorted(
             {1.0, *(rpm / full_speed for rpm in design.programmes_rpm if full_speed > 0)}
         )
+        #: Over this the working shaft turns too fast. NaN where the design states no speed.
+        self.overspeed_rpm = max(
+            full_speed * self.programmes[-1] * (1 + design.rules.overspeed.margin), design.max_speed_rpm or 0
+        )
 
         self.rated_current_a = design.motor.rated_current_a or math.nan
         self.working_input_w = float(motor.input_power_at(design.motor, design.motor.working_load))

@@ -28,8 +28,9 @@ from minga.store.database import Database
 
 #: A reader waits for this much history to be derived again, over a day's at 1 Hz, and no more.
 MAX_REPLAY_FOR_A_READER = 100_000
-#: After another process has taken the same step. It is left to carry on.
-STAND_BACK_S = 0.25
+#: After another process has taken the same step, which is left to carry on. Also after a step that did
+#: nothing but write, since SQLite's other writers do not queue: each asks every 0.1 s.
+STAND_BACK_S = 0.12
 
 
 @dataclass
@@ -41,6 +42,10 @@ class Turn:
     history_left: set[int] = field(default_factory=set)  # those whose history, if any, is too long
     cut_short: bool = False  # there may be more to do at once
     overtaken: bool = False  # a step was dropped, as its machine had changed meanwhile
+
+    @property
+    def only_swept(self) -> bool:
+        return any(not step.readings and step.cursor.swept_ms != AFTER_ALL for step in self.saved.values())
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,7 @@ class Analyser:
                     self.schedule.rest_after(time.monotonic() - began_s)
                 on_turn()
                 some = self._short_of_goal(some, last_id, goals, turn, sweeps)
-                if some and turn.overtaken and sweeps:
+                if some and sweeps and (turn.overtaken or turn.only_swept):
                     time.sleep(STAND_BACK_S)
 
     def finish(

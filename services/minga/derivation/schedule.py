@@ -170,7 +170,8 @@ def _steady(setup: Setup, state: State, finding_ms: list[int]) -> _Steady:
     if state.switched_on_ms is not None:
         last_ms, (_, rpm) = state.last_ms or 0, state.held.get("rpm", (0, math.nan))
         if rpm > STOPPED_RPM:
-            bands["rpm"] = SLOW * rpm, SUDDEN * rpm
+            crosses_the_limit = rpm <= setup.overspeed_rpm < SUDDEN * rpm
+            bands["rpm"] = SLOW * rpm, setup.overspeed_rpm if crosses_the_limit else SUDDEN * rpm
         starting = last_ms - state.switched_on_ms <= design.run_up_s * 1000
         if starting or rpm < SLOW * setup.programmes[0] * setup.running_rpm[design.working_shaft]:
             # It can turn bad with no further change, so it is looked at again before any delay has run out.

@@ -11,7 +11,7 @@ from sqlalchemy import exc
 
 from minga.analysis.readings import Readings
 from minga.derivation import settings
-from minga.derivation.analyser import Analyser, Turn
+from minga.derivation.analyser import STAND_BACK_S, Analyser, Turn
 from minga.fleet.machines import Machine, machines_by_id
 from minga.store import cursors
 from minga.store.chunks import AFTER_ALL, BEFORE_ALL, CHUNK_READINGS, MAX_CHUNK_READINGS
@@ -51,7 +51,7 @@ class AnalysisWorker:
         self._retry_s: dict[int, float] = {}
         self._stuck: set[int] = set()  # those of them whose new readings cannot be analysed either
         self._checked: set[int] = set()  # machines whose settings have been compared with their state's
-        self._polled_s = -math.inf
+        self._polled_s = self._history_rests_s = -math.inf
         self._stopping = False
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
@@ -91,7 +91,7 @@ class AnalysisWorker:
                 continue
             self.trouble = None
             if not busy:
-                self._wake.wait(LOOK_S if self._schedule else POLL_S)
+                self._wake.wait(LOOK_S if self._schedule or self._histories else POLL_S)
 
     def _tick(self) -> bool:
         """Give the schedule one turn, and history one step. False if neither had anything due."""
@@ -127,12 +127,14 @@ class AnalysisWorker:
             for key, each in self._histories.items()
             if max(each.due_s, self._retry_s.get(key, 0)) <= now_s
         )
-        if (machine_id := next(due, None)) is None:
+        if now_s < self._history_rests_s or (machine_id := next(due, None)) is None:
             return False
         history = self._histories[machine_id]
         with self.analyser.turning:
             turn = self._turn([history.machine], math.inf, set())
         del self._histories[machine_id]
+        if turn.only_swept:
+            self._history_rests_s = time.monotonic() + STAND_BACK_S
         step = turn.saved.get(machine_id)
         if turn.overtaken or (
             step and (step.cursor.replayed_ms is not None or step.cursor.swept_ms != AFTER_ALL)

@@ -23,12 +23,11 @@ def _overspeed(seen: Evidence, limits: OverspeedLimits) -> Iterator[Check]:
         return
     rpm = seen.drive.measured[shaft] * setup.running_rpm[shaft]
     fastest_rpm = setup.running_rpm[shaft] * setup.programmes[-1]
-    limit_rpm = max(setup.design.max_speed_rpm or 0, fastest_rpm * (1 + limits.margin))
     yield seen.on_samples(
         "rpm",
         part="machine",
-        bad=rpm > limit_rpm,
-        good=seen.drive.steady & (rpm < 0.98 * limit_rpm),
+        bad=rpm > setup.overspeed_rpm,
+        good=seen.drive.steady & (rpm < 0.98 * setup.overspeed_rpm),
         measured=rpm,
         expected=setup.design.max_speed_rpm or fastest_rpm,
         delay=limits.delay_s * 1000,
