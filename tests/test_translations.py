@@ -6,15 +6,21 @@ from string import Formatter
 from babel.messages.extract import extract_from_dir
 
 import minga
+import minga_core
 from minga.i18n import catalogue
 
-KEYWORDS = dict.fromkeys(("_", "N_", "gettext"))
+KEYWORDS = dict.fromkeys(("_", "N_", "gettext", "Reason"))
 METHODS = [("**.py", "python"), ("**.html", "jinja2.ext:babel_extract")]
 
 
 def messages():
-    found = extract_from_dir(Path(minga.__file__).parent, METHODS, {"**.html": {"silent": "false"}}, KEYWORDS)
-    return {message: file for file, _line, message, *_ in found}
+    return {
+        message: file
+        for package in (minga, minga_core)
+        for file, _line, message, *_ in extract_from_dir(
+            Path(package.__file__).parent, METHODS, {"**.html": {"silent": "false"}}, KEYWORDS
+        )
+    }
 
 
 def fields(text):

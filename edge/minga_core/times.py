@@ -3,6 +3,8 @@
 import re
 from datetime import UTC, date, datetime, time, timedelta
 
+from minga_core.reasons import Reason
+
 # A day short of the end of year 9999, so that every time can be shown in every zone.
 LATEST_MS = 253_402_214_400_000
 
@@ -17,7 +19,7 @@ _DAY_FIRST = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})")
 def epoch_ms(number: float) -> int:
     """An epoch number in ms. From 1e17 it is read as ns, from 1e14 as µs, from 1e11 as ms, else as s."""
     if isinstance(number, bool) or not 0 <= number < LATEST_MS * 10**6:
-        raise ValueError("an epoch time must be a number between the years 1970 and 9999")
+        raise ValueError(Reason("an epoch time must be a number between the years 1970 and 9999"))
     if number >= 1e17:
         ms = (int(number) + 500_000) // 1_000_000
     elif number >= 1e14:
@@ -25,7 +27,7 @@ def epoch_ms(number: float) -> int:
     else:
         ms = round(number if number >= 1e11 else number * 1000)
     if ms > LATEST_MS:
-        raise ValueError("an epoch time must be a number between the years 1970 and 9999")
+        raise ValueError(Reason("an epoch time must be a number between the years 1970 and 9999"))
     return ms
 
 
@@ -64,7 +66,7 @@ def _from_iso(cleaned: str, text: str) -> datetime:
     except ValueError:
         raise _not_a_time(text) from None
     if _ms_of(moment) > LATEST_MS:
-        raise ValueError(f"{text[:60]!r} is too far in the future")
+        raise ValueError(Reason("{text} is too far in the future", text=repr(text[:60])))
     return moment
 
 
@@ -73,4 +75,6 @@ def _ms_of(moment: datetime) -> int:
 
 
 def _not_a_time(text: str) -> ValueError:
-    return ValueError(f"{text[:60]!r} is not an ISO 8601 time such as 2026-05-28T14:05:00-05:00")
+    return ValueError(
+        Reason("{text} is not an ISO 8601 time such as 2026-05-28T14:05:00-05:00", text=repr(text[:60]))
+    )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal, TypeGuard
 
+from minga_core.reasons import Reason, reason_of
 from minga_core.signals import signal_name
 from minga_core.times import LATEST_MS
 
@@ -121,10 +122,10 @@ def decode_frame(payload: bytes | bytearray) -> Frame:
     """Check a payload and return views of its columns. Signal names are canonical and distinct."""
     end = payload.find(b"\n", 0, MAX_HEADER_BYTES)
     if end < 0:
-        raise FrameError(f"no header line in the first {MAX_HEADER_BYTES} bytes")
+        raise FrameError(Reason("no header line in the first {most} bytes", most=MAX_HEADER_BYTES))
     stream = seq = None
     try:
-        header = _load(payload[:end], "the header")
+        header = _load(payload[:end], Reason("the header"))
         stream = _stream(header)
         seq = _whole(header, "seq", 0, MAX_SEQ)
         count = _whole(header, "count", 1, MAX_COUNT)
@@ -132,11 +133,11 @@ def decode_frame(payload: bytes | bytearray) -> Frame:
         signals = _signals(header.get("signals"))
         clock = header.get("clock", "utc")
         if clock not in ("utc", "local"):
-            raise ValueError('"clock" must be "utc" or "local"')
+            raise ValueError(Reason('"clock" must be "utc" or "local"'))
         size = count * (4 + 8 * len(signals))
         body = _body(memoryview(payload)[end + 1 :], header.get("encoding", "raw"), size)
     except ValueError as error:
-        raise FrameError(str(error), stream, seq) from None
+        raise FrameError(reason_of(error), stream, seq) from None
     offsets, values = body[: 4 * count], body[4 * count :]
     return Frame(stream, seq, t0_ms, offsets, signals, values, "utc" if clock == "utc" else "local", count)
 
@@ -174,19 +175,19 @@ def encode_status(status: Status) -> bytes:
 
 def decode_status(payload: bytes | bytearray) -> Status:
     if len(payload) > MAX_HEADER_BYTES:
-        raise ValueError(f"the status is longer than {MAX_HEADER_BYTES} bytes")
+        raise ValueError(Reason("the status is longer than {most} bytes", most=MAX_HEADER_BYTES))
     message = {"backlog": 0, "dropped": 0, "thinned": 0, "version": "", "clean": False}
-    message |= _load(payload, "the status")
+    message |= _load(payload, Reason("the status"))
     online, version, clean = message.get("online"), message["version"], message["clean"]
     if not isinstance(online, bool) or not isinstance(clean, bool):
-        raise ValueError('"online" and "clean" must be true or false')
+        raise ValueError(Reason('"online" and "clean" must be true or false'))
     if not isinstance(version, str) or len(version) > 64 or not version.isprintable():
-        raise ValueError('"version" must be text of at most 64 characters')
+        raise ValueError(Reason('"version" must be text of at most 64 characters'))
     clock_set, failing = message.get("clock_set", True), message.get("sensors_failing", [])
     if not isinstance(clock_set, bool):
-        raise ValueError('"clock_set" must be true or false')
+        raise ValueError(Reason('"clock_set" must be true or false'))
     if not isinstance(failing, list) or not all(isinstance(text, str) for text in failing):
-        raise ValueError('"sensors_failing" must be a list of texts')
+        raise ValueError(Reason('"sensors_failing" must be a list of texts'))
     backlog, dropped, thinned = (
         _whole(message, key, 0, MAX_SEQ) for key in ("backlog", "dropped", "thinned")
     )
@@ -207,9 +208,9 @@ def _load(text: bytes | bytearray, what: str) -> dict[str, object]:
     try:
         message = json.loads(text)
     except (ValueError, RecursionError):
-        raise ValueError(f"{what} is not JSON") from None
+        raise ValueError(Reason("{what} is not JSON", what=what)) from None
     if not isinstance(message, dict):
-        raise ValueError(f"{what} is not a JSON object")
+        raise ValueError(Reason("{what} is not a JSON object", what=what))
     return message
 
 
@@ -220,25 +221,29 @@ def _is_whole(value: object, least: int, most: int) -> TypeGuard[int]:
 def _whole(message: dict[str, object], key: str, least: int, most: int) -> int:
     value = message.get(key)
     if not _is_whole(value, least, most):
-        raise ValueError(f'"{key}" must be a whole number from {least} to {most}')
+        raise ValueError(
+            Reason('"{key}" must be a whole number from {least} to {most}', key=key, least=least, most=most)
+        )
     return value
 
 
 def _stream(message: dict[str, object]) -> str:
     stream = message.get("stream")
     if not isinstance(stream, str) or not _STREAM.fullmatch(stream):
-        raise ValueError('"stream" must be 1 to 64 letters, digits or _ . : -')
+        raise ValueError(Reason('"stream" must be 1 to 64 letters, digits or _ . : -'))
     return stream
 
 
 def _signals(names: object) -> tuple[str, ...]:
     if not isinstance(names, list) or not 1 <= len(names) <= MAX_SIGNALS:
-        raise ValueError(f'"signals" must list 1 to {MAX_SIGNALS} names')
+        raise ValueError(Reason('"signals" must list 1 to {most} names', most=MAX_SIGNALS))
     for name in names:
         if not (isinstance(name, str) and len(name) <= 64 and _is_canonical(name)):
-            raise ValueError(f"{name!a:.70} is not a signal name such as current_a or rpm.motor")
+            raise ValueError(
+                Reason("{name} is not a signal name such as current_a or rpm.motor", name=ascii(name)[:70])
+            )
     if len(set(names)) < len(names):
-        raise ValueError('"signals" lists a name twice')
+        raise ValueError(Reason('"signals" lists a name twice'))
     return tuple(names)
 
 
@@ -249,17 +254,25 @@ def _is_canonical(name: str) -> bool:
 
 def _body(data: memoryview, encoding: object, size: int) -> memoryview:
     if size > MAX_BODY_BYTES:
-        raise ValueError(f"the body would take {size} bytes; the limit is {MAX_BODY_BYTES}")
+        raise ValueError(
+            Reason("the body would take {size} bytes; the limit is {most}", size=size, most=MAX_BODY_BYTES)
+        )
     if encoding == "zlib":
         inflater = zlib.decompressobj()
         try:
             data = memoryview(inflater.decompress(data, size + 1))
         except zlib.error:
-            raise ValueError("the body is not valid zlib data") from None
+            raise ValueError(Reason("the body is not valid zlib data")) from None
         if not inflater.eof or inflater.unused_data:
-            raise ValueError(f"the zlib data does not end after the {size} bytes that the header implies")
+            raise ValueError(
+                Reason("the zlib data does not end after the {size} bytes that the header implies", size=size)
+            )
     elif encoding != "raw":
-        raise ValueError('"encoding" must be "raw" or "zlib"')
+        raise ValueError(Reason('"encoding" must be "raw" or "zlib"'))
     if len(data) != size:
-        raise ValueError(f"the body has {len(data)} bytes; its count and signals need {size}")
+        raise ValueError(
+            Reason(
+                "the body has {length} bytes; its count and signals need {size}", length=len(data), size=size
+            )
+        )
     return data

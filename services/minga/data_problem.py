@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from minga.i18n import Language, Translator
+from minga_core.reasons import Reason
 
 
 @dataclass(frozen=True)
@@ -19,4 +20,4 @@ class DataProblem:
     blinds: bool = False
 
     def text(self, language: Language) -> str:
-        return Translator(language).gettext(self.message, **self.fields)
+        return Translator(language).reason(Reason(self.message, **self.fields))

@@ -14,6 +14,8 @@ from babel.dates import format_date, format_datetime
 from babel.messages.pofile import read_po
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
+from minga_core.reasons import Reason
+
 Language = Literal["es", "en"]
 LANGUAGES: tuple[Language, ...] = ("es", "en")
 
@@ -50,6 +52,12 @@ class Translator:
     def gettext(self, message: str, /, **fields: object) -> str:
         text = catalogue(self.language).get(message) or message
         return text.format(**fields) if fields else text
+
+    def reason(self, reason: Reason) -> str:
+        fields = {
+            name: self.reason(it) if isinstance(it, Reason) else it for name, it in reason.fields.items()
+        }
+        return self.gettext(reason.template, **fields)
 
     def number(self, value: float, decimals: int = 0) -> str:
         if not abs(value) < 1e18:

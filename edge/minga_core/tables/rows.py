@@ -3,6 +3,8 @@
 from collections.abc import Callable, Generator
 from typing import NamedTuple, Protocol
 
+from minga_core.reasons import Reason
+
 MAX_COLUMNS = 512
 MAX_CELL_LENGTH = 4096
 MAX_ROW_LENGTH = 32_768
@@ -14,16 +16,8 @@ class NumericCell(str):
     """A cell that a workbook holds as a number, so that its point is a decimal point."""
 
 
-class Message(str):
-    """English text that keeps its template and fields, so that the service can translate it."""
-
-    template: str
-    fields: dict[str, object]
-
-    def __new__(cls, template: str, /, **fields: object) -> "Message":
-        message = super().__new__(cls, template.format(**fields) if fields else template)
-        message.template, message.fields = template, fields
-        return message
+class Message(Reason):
+    """What the table reader says. Its Spanish is in a catalogue of its own."""
 
 
 class Hint(Message):

@@ -128,6 +128,8 @@ def link(connection: Reading, the_machine: TheMachine) -> LinkStatus:
 
 
 @router.get("/{coop}/{machine}/rejects", dependencies=[TECHNICIAN])
-def rejects(connection: Reading, the_machine: TheMachine, paging: ThePaging) -> list[RejectStatus]:
+def rejects(
+    connection: Reading, the_machine: TheMachine, paging: ThePaging, language: TheLanguage
+) -> list[RejectStatus]:
     """Needs the role technician. Messages that were refused or partly left out, and why. Newest first."""
-    return paging.of(rejects_of(connection, the_machine, paging.end))
+    return paging.of(rejects_of(connection, the_machine, paging.end, language))

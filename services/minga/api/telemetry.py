@@ -11,6 +11,7 @@ from minga.api.access import Bearer, TheService, caller_of
 from minga.api.routing import api_router, refusals
 from minga.fleet.machines import Machine, authenticate_machine, get_machine
 from minga.http_limits import RETRY_LATER, body_within
+from minga.i18n import Language, Translator
 from minga.ingest.mailboxes import MESSAGES_A_SECOND, TURN_BYTES
 from minga.ingest.messages import MAX_PAYLOAD_BYTES, Message
 from minga.ingest.pipeline import Pipeline
@@ -59,7 +60,10 @@ def _sender(
     responses=refusals({429: "The machine is sending too much. Try again after `Retry-After` seconds."}),
 )
 async def telemetry(
-    request: Request, service: TheService, sender: Annotated[Machine, Depends(_sender)]
+    request: Request,
+    service: TheService,
+    sender: Annotated[Machine, Depends(_sender)],
+    language: Language = "en",
 ) -> Receipt:
     """One reading or an array of them. Takes a token, or the machine's username and password."""
     sent = Request(request.scope, body_within(request, MAX_PAYLOAD_BYTES))
@@ -67,11 +71,12 @@ async def telemetry(
     message = Message(sender.topics.telemetry, await sent.body(), service.clock())
     _check_room(service.pipeline, sender)
     await _commit(service.pipeline, message)
-    if message.throttled:
-        raise HTTPException(429, message.refusal, RETRY_LATER)
+    words = Translator(language)
+    if message.refusal and message.throttled:
+        raise HTTPException(429, words.reason(message.refusal), RETRY_LATER)
     if message.refusal:
-        raise HTTPException(422, message.refusal)
-    return Receipt(message.accepted, message.notes[:20])
+        raise HTTPException(422, words.reason(message.refusal))
+    return Receipt(message.accepted, [words.reason(note) for note in message.notes[:20]])
 
 
 def _check_room(pipeline: Pipeline, sender: Machine) -> None:

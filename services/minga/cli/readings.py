@@ -181,13 +181,14 @@ def _show_status(machine: Machine, status: MachineStatus, link: LinkStatus) -> N
 def rejects(
     path: AnyMachine = None,
     limit: Annotated[int, typer.Option(min=1, max=1000)] = 20,
+    language: InLanguage = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Show messages that could not be used, and why. With no machine: those whose topic names none."""
     with reading(data, path or "") as connection:
         machine = get_machine(connection, path) if path else None
-        found = rejects_of(connection, machine, limit)
+        found = rejects_of(connection, machine, limit, language or user_language())
     zone = machine.coop.zone if machine else UTC
     rows = (
         (local(r.arrived, zone), r.topic, "all" if r.refused else "part", r.reason, r.payload[:80])

@@ -11,6 +11,7 @@ from minga.fleet.machines import Machine
 from minga.store import arrivals, chunks, cursors, influx_cursors, rejects, retention
 from minga.store.chunks import BEFORE_ALL, MAX_CHUNK_READINGS, Added, Extent
 from minga.store.cursors import Cursor
+from minga_core.reasons import Reason
 
 log = logging.getLogger(__name__)
 
@@ -79,9 +80,11 @@ def _without_stragglers(connection: Connection, machine: Machine, readings: Read
     horizon_ms = retention.horizon_ms(connection, machine.id)
     if len(stragglers := readings.between(BEFORE_ALL, horizon_ms + 1)):
         retention.keep_stragglers(connection, machine.id, stragglers)
-        reason = (
-            f"{len(stragglers)} readings are from the time up to {local_time(machine, horizon_ms)}, "
-            "which has been pruned; they count in no total, and go to InfluxDB if it is fed"
+        reason = Reason(
+            "{count} readings are from the time up to {time}, "
+            "which has been pruned; they count in no total, and go to InfluxDB if it is fed",
+            count=len(stragglers),
+            time=local_time(machine, horizon_ms),
         )
         rejects.keep(connection, machine.id, [rejects.Reject(now_ms(), "", reason, b"", refused=False)])
         log.warning("%s: %s", machine.path, reason)

@@ -130,6 +130,6 @@ def _check_rejects(found: Diagnoses, connection: Connection, machine: Machine | 
             N_("Messages were refused in the last day. The latest was on {topic}: {reason}"),
             N_("See them with: {command}"),
             topic=refused[0].topic,
-            reason=refused[0].reason,
+            reason=refused[0].reason_in(found.words.language),
             command=f"minga rejects {machine.path}" if machine else "minga rejects",
         )

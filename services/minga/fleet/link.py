@@ -75,11 +75,17 @@ def agent_troubles(link: LinkStatus, language: Language) -> list[str]:
     ]
 
 
-def rejects_of(connection: Connection, machine: Machine | None, limit: int) -> list[RejectStatus]:
+def rejects_of(
+    connection: Connection, machine: Machine | None, limit: int, language: Language = "en"
+) -> list[RejectStatus]:
     """With no machine, the messages whose topic named none."""
     return [
         RejectStatus(
-            moment(r.arrived_ms), r.topic, r.reason, r.refused, r.payload.decode(errors="backslashreplace")
+            moment(r.arrived_ms),
+            r.topic,
+            r.reason_in(language),
+            r.refused,
+            r.payload.decode(errors="backslashreplace"),
         )
         for r in rejects.latest(connection, machine.id if machine else None, limit)
     ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from minga.analysis.readings import Ints, Mask
 from minga.clock import DAY_MS, moment
+from minga_core.reasons import Reason
 from minga_core.times import epoch_ms, parse_iso
 
 EARLIEST_MS = 946_684_800_000  # the year 2000: anything before is a clock that was never set
@@ -54,7 +55,7 @@ def parse_stamp(value: object, zone: tzinfo, near_ms: int = 0) -> Stamp:
     if isinstance(value, int | float):
         return Stamp(epoch_ms(value))
     if not isinstance(value, str):
-        raise ValueError("a time must be ISO 8601 text or an epoch number")
+        raise ValueError(Reason("a time must be ISO 8601 text or an epoch number"))
     if value.strip().replace(".", "", 1).isdecimal():
         return Stamp(epoch_ms(float(value)))
     at_ms, zoned = parse_iso(value)

@@ -10,18 +10,24 @@ from minga.analysis.readings import Readings
 from minga.ingest import dating
 from minga.ingest.values import without_impossible
 from minga_core import wire
+from minga_core.reasons import Reason
 
 
-def readings_of(frame: wire.Frame, zone: tzinfo, now_ms: int) -> tuple[Readings, list[str]]:
+def readings_of(frame: wire.Frame, zone: tzinfo, now_ms: int) -> tuple[Readings, list[Reason]]:
     """With notes on what was left out. Raises FrameError if its times cannot be true."""
     sent = joined([frame])
     times = dating.all_from_local(sent.times, zone) if frame.clock == "local" else sent.times
     if not dating.plausible(times, now_ms).all():
-        reason = "the sender's clock is before 2000 or over a day ahead"
+        reason = Reason("the sender's clock is before 2000 or over a day ahead")
         raise wire.FrameError(reason, frame.stream, frame.seq)
     readings, notes = without_impossible(Readings(times, sent.columns))
     if (ahead_ms := int(times.max()) - now_ms) > dating.LIVE_AHEAD_MS:
-        notes.append(f"the sender's clock is {ahead_ms // 60_000} minutes ahead; its times were kept")
+        notes.append(
+            Reason(
+                "the sender's clock is {minutes} minutes ahead; its times were kept",
+                minutes=ahead_ms // 60_000,
+            )
+        )
     return readings, notes
 
 

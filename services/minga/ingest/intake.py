@@ -23,9 +23,10 @@ from minga.ingest.values import without_impossible
 from minga.store import arrivals, rejects
 from minga.store.schema.readings import receipts
 from minga_core import wire
+from minga_core.reasons import Reason, all_of, reason_of
 
 RECEIPTS_KEPT_MS = 30 * DAY_MS
-WRONG_CLOCK = "the sender's clock is not set, or is ahead"
+WRONG_CLOCK = Reason("the sender's clock is not set, or is ahead")
 _AHEAD = "ahead "  # begins the receipt of a message from the future, which is needed for a day at most
 
 
@@ -74,7 +75,7 @@ class Intake:
                 elif message.payload:  # an empty one only clears the retained status
                     self.status = self._status(message)
             except PayloadError as error:
-                message.refusal = str(error)
+                message.refusal = reason_of(error)
 
         for reader in self._readers.values():
             reader.save()
@@ -166,7 +167,9 @@ class Intake:
         if not undated:
             return dated
         if message.retained:
-            message.notes.append("a retained message with no usable time may be of any age; it was left out")
+            message.notes.append(
+                Reason("a retained message with no usable time may be of any age; it was left out")
+            )
             return dated
         ahead = [row.at_ms for row in undated if row.at_ms and row.at_ms > latest_ms]
         if len(ahead) > len(dated):  # the clock is wrong, and not just a few of its stamps
@@ -181,7 +184,7 @@ class Intake:
         """Readings from a wrong clock keep their spacing, with the last of them at the time of arrival."""
         shift_ms = 0
         if wrong_ms := [row.at_ms for row in rows if row.at_ms is not None]:
-            message.notes.append(f"{WRONG_CLOCK}; dated on arrival")
+            message.notes.append(Reason("{cause}; dated on arrival", cause=WRONG_CLOCK))
             shift_ms = self._arrival(message) - max(wrong_ms)
         now_ms = self._arrival(message) if any(row.ago_ms is not None for row in rows) else 0
         for row in rows:
@@ -208,7 +211,7 @@ class Intake:
         except wire.FrameError as error:
             if error.stream is not None and error.seq is not None:
                 self._ack(error.stream).refused[error.seq] = str(error)
-            raise PayloadError(str(error)) from None
+            raise PayloadError(reason_of(error)) from None
         message.accepted = frame.count
         self._ack(frame.stream).seqs.append(frame.seq)
 
@@ -216,7 +219,7 @@ class Intake:
         try:
             status = wire.decode_status(message.payload)
         except ValueError as error:
-            raise PayloadError(str(error)) from None
+            raise PayloadError(reason_of(error)) from None
         if status.online:
             self._ack(status.stream)
         return status
@@ -251,7 +254,7 @@ def forget_old_receipts(connection: Connection, now_ms: int) -> None:
 
 def keep_rejects(connection: Connection, machine_id: int | None, messages: Sequence[Message]) -> None:
     found = [
-        rejects.Reject(m.arrived_ms, m.topic, m.refusal or "; ".join(m.notes[:5]), m.payload, bool(m.refusal))
+        rejects.Reject(m.arrived_ms, m.topic, m.refusal or all_of(m.notes), m.payload, bool(m.refusal))
         for m in messages
         if m.refusal or m.notes
     ]

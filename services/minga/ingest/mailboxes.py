@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from minga.ingest.messages import Message
+from minga_core.reasons import Reason
 
 MAX_QUEUED_BYTES = 16 * 1024 * 1024  # for all machines together
 BATCH_BYTES = 1024 * 1024
@@ -14,9 +15,10 @@ MESSAGE_OVERHEAD_BYTES = 200
 MESSAGES_A_SECOND = 200
 #: Saved up, so that a backlog is not taken for a flood.
 BURST_MESSAGES = 1_000_000
-TOO_FAST = (
-    f"this machine has used up its burst of {BURST_MESSAGES:,} messages, "
-    f"and may send {MESSAGES_A_SECOND} a second; send less often"
+TOO_FAST = Reason(
+    "this machine has used up its burst of {burst} messages, and may send {rate} a second; send less often",
+    burst=BURST_MESSAGES,
+    rate=MESSAGES_A_SECOND,
 )
 _MAX_ALLOWANCES = 100_000
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
+from minga_core.reasons import Reason
 from minga_core.wire import ID
 
 ROOT = "minga/"
 MAX_PAYLOAD_BYTES = 4 * 1024 * 1024
-TOO_LARGE = f"the message is over {MAX_PAYLOAD_BYTES} bytes"
+TOO_LARGE = Reason("the message is over {most} bytes", most=MAX_PAYLOAD_BYTES)
 MAX_TOPIC_LENGTH = 256  # of Minga's own
 
 Channel = Literal["telemetry", "v1/frame", "v1/status"]
@@ -26,14 +27,14 @@ class Message:
     done: Callable[["Message"], None] | None = None
     retained: bool = False
     sender: str | None = None  # COOP/MACHINE, where the broker is ours and so knows
-    trouble: str | None = None  # in place of a payload: what a device's installer should be told
-    barred: str | None = None  # why it is refused unread
+    trouble: Reason | None = None  # in place of a payload: what a device's installer should be told
+    barred: Reason | None = None  # why it is refused unread
     throttled: bool = False  # it is barred because its machine sends too much, so may come again later
 
     committed: bool = False
     accepted: int = 0  # readings
-    notes: list[str] = field(default_factory=list)
-    refusal: str | None = None
+    notes: list[Reason] = field(default_factory=list)
+    refusal: Reason | None = None
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from minga.ingest.signal_limit import SignalLimit
 from minga.ingest.sweep import Sweeper
 from minga.store import arrivals
 from minga.store.database import Database, cause_of
+from minga_core.reasons import Reason
 
 log = logging.getLogger(__name__)
 
@@ -179,7 +180,7 @@ class Pipeline:
                 return self._process(batch[: len(batch) // 2]) + self._process(batch[len(batch) // 2 :])
             log.exception("Could not process %s", [message.topic for message in batch] or "the clock's tick")
             for message in batch:
-                message.refusal = f"Minga could not process it: {error!r}"
+                message.refusal = Reason("Minga could not process it: {error}", error=repr(error))
             return self._commit(self._set_aside, batch)
 
     def _commit(
@@ -256,7 +257,7 @@ class Pipeline:
                 replies += intake.take(messages)
             else:
                 for _, message in messages:
-                    message.refusal = "the topic names no machine; add it with: minga machine add"
+                    message.refusal = Reason("the topic names no machine; add it with: minga machine add")
                 keep_rejects(connection, None, [message for _, message in messages])
         self._arrived = [(machine, intake.readings) for machine, intake in intakes if intake.readings]
         arrivals.add(connection, [(machine.id, readings) for machine, readings in self._arrived])

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from sqlalchemy import Connection
 
 from minga.store import derived
+from minga_core.reasons import Reason
 from minga_core.signals import KNOWN
 
 MAX_SIGNALS = 256
@@ -17,7 +18,7 @@ class SignalLimit:
         self._machine_id = machine_id
         self._admitted: set[str] = set()
 
-    def excess(self, connection: Connection, signals: Collection[str], notes: list[str]) -> set[str]:
+    def excess(self, connection: Connection, signals: Collection[str], notes: list[Reason]) -> set[str]:
         """Those that there is no room for. There is always room for Minga's own, such as rpm."""
         if self._admitted.issuperset(signals) or (not self._admitted and KNOWN.issuperset(signals)):
             return set()
@@ -28,7 +29,12 @@ class SignalLimit:
         self._admitted.update(new[:room])
         if left_out := new[room:]:
             notes.append(
-                f"a machine can have {MAX_SIGNALS} signals, so {len(left_out)} new ones were left out, "
-                f"such as {left_out[0]}; a signal's name should not hold a time or a serial number"
+                Reason(
+                    "a machine can have {most} signals, so {count} new ones were left out, "
+                    "such as {signal}; a signal's name should not hold a time or a serial number",
+                    most=MAX_SIGNALS,
+                    count=len(left_out),
+                    signal=left_out[0],
+                )
             )
         return set(left_out)

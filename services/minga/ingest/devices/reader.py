@@ -20,6 +20,7 @@ from minga.ingest.formats.limits import check_table
 from minga.ingest.formats.naming import words_of
 from minga.ingest.formats.parsed import DeviceMessage, ParsedMessage
 from minga.ingest.messages import Message
+from minga_core.reasons import Reason, all_of
 from minga_core.signals import base_signal
 
 REPEATS_KEPT = 32  # more than a sender has in flight
@@ -104,7 +105,7 @@ class DeviceReader:
                 decoded.rows.append(Row(at_ms, values, row.identity, row.ago_ms))
         check_table(len(decoded.rows), len({signal for row in decoded.rows for signal in row.values}))
         if decoded.notes and not usable:
-            raise PayloadError("; ".join(decoded.notes[:5]))
+            raise PayloadError(all_of(decoded.notes))
         if decoded.rows and not message.retained:
             self._last_reading_ms = message.arrived_ms
         return decoded
@@ -144,7 +145,7 @@ class DeviceReader:
             del recent[next(iter(recent))]
         return False
 
-    def _across_restart(self, values: dict[str, float], message: Message, notes: list[str]) -> None:
+    def _across_restart(self, values: dict[str, float], message: Message, notes: list[Reason]) -> None:
         """Leave out what a restart makes up: a dose or a gain told again, and a loaded scale's new zero.
 
         Analysis doubts a load that vanishes in a silence, so the zeros are left out for as long as one takes.
@@ -163,8 +164,12 @@ class DeviceReader:
                 silence_ms = min(max(RESTART_MS, 5 * last.spacing_ms), self._max_gap_ms)
                 if weighs and last.value >= LOADED_KG and abs(value) <= EMPTY_KG:
                     notes.append(
-                        f"{signal} went from {last.value:g} to 0 across a restart; "
-                        "the scale may have taken its load as its zero"
+                        Reason(
+                            "{signal} went from {load} to 0 across a restart; "
+                            "the scale may have taken its load as its zero",
+                            signal=signal,
+                            load=format(last.value, "g"),
+                        )
                     )
                     if now_ms - last.at_ms <= silence_ms:
                         del values[signal]

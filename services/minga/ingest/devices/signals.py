@@ -7,7 +7,8 @@ from minga.ingest.formats.lenient import to_number
 from minga.ingest.formats.limits import MAX_FIELD_LENGTH
 from minga.ingest.formats.naming import guess, own_name
 from minga.ingest.formats.parsed import SAME, UNWANTED, ParsedField
-from minga.ingest.values import SATURATED, least, most
+from minga.ingest.values import AT_ITS_LIMIT, SATURATED, impossible, least, most
+from minga_core.reasons import Reason, about, reason_of
 from minga_core.signals import KNOWN, base_signal
 from minga_core.tables.vocabulary import Unit
 
@@ -38,7 +39,7 @@ class SignalNamer:
         for rule in field_map.rules:
             self._learn_part(".".join(rule.path), rule)
 
-    def values(self, fields: list[ParsedField], now_ms: int, notes: list[str]) -> dict[str, float]:
+    def values(self, fields: list[ParsedField], now_ms: int, notes: list[Reason]) -> dict[str, float]:
         named = []
         for field in fields:
             if isinstance(field.value, str) and field.signal is None:
@@ -61,7 +62,7 @@ class SignalNamer:
                     signal, unit = self._free(field, self._on_part(signal), unit, now_ms)
                 values[signal] = _possible(signal, number, unit)
             except ValueError as error:
-                notes.append(f"{field.path[:64]}: {error}")
+                notes.append(about(field.path, reason_of(error)))
             else:
                 if len(self._naming.signals) < MAX_FIELDS:
                     self._naming.signals[_text(field.path)] = signal
@@ -125,10 +126,10 @@ def _number(field: ParsedField, signal: str, rule: FieldRule | None) -> float | 
 
 def _possible(signal: str, number: float, unit: Unit) -> float:
     if number in SATURATED and base_signal(signal) == "weight_kg":
-        raise ValueError("the load cell's converter is at its limit; check its wiring")
+        raise ValueError(AT_ITS_LIMIT)
     value = number if unit == SAME else float(f"{number * unit.scale + unit.shift:.14g}")
     if not least(signal) <= value <= most(signal):
-        raise ValueError(f"{value:g} is impossible")
+        raise ValueError(impossible(value))
     return value
 
 

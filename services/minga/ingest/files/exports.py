@@ -80,5 +80,5 @@ def _frames(
             run.note(f"frame {error.seq}: {error}")
             continue
         for note in notes:
-            run.note(note)
+            run.note(str(note))
         yield run.admitted(readings), done_bytes / size

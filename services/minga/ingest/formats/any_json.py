@@ -3,6 +3,7 @@
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.lenient import is_missing, number_or_none
 from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow, leaves
+from minga_core.reasons import Reason
 
 TIME_KEYS = ("time", "datetime", "timestamp", "ts")
 
@@ -15,13 +16,13 @@ def read(message: DeviceMessage) -> ParsedMessage:
         if isinstance(item, dict):
             parsed.rows.append(_row(dict(leaves(item)), message, parsed.notes))
         elif not parsed.notes:
-            parsed.notes.append('a reading must be a JSON object, such as {"rpm": 994}')
+            parsed.notes.append(Reason('a reading must be a JSON object, such as {"rpm": 994}'))
     if parsed.notes and not parsed.rows:
         raise PayloadError(parsed.notes[0])
     return parsed
 
 
-def _row(values: dict[str, object], message: DeviceMessage, notes: list[str]) -> ParsedRow:
+def _row(values: dict[str, object], message: DeviceMessage, notes: list[Reason]) -> ParsedRow:
     row = ParsedRow([])
     if "boot" in values and "seq" in values:
         row.identity = ascii((message.topic, values.pop("boot"), values.pop("seq")))[-200:]

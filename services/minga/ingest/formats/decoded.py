@@ -3,9 +3,14 @@
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
+from minga_core.reasons import Reason
+
 
 class PayloadError(ValueError):
     """Nothing in the message can be used. The text tells the installer why."""
+
+    def __init__(self, reason: Reason) -> None:
+        super().__init__(reason)
 
 
 @dataclass(slots=True)
@@ -21,7 +26,7 @@ class Row:
 @dataclass(slots=True)
 class DecodedMessage:
     rows: list[Row] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # on what was left out
+    notes: list[Reason] = field(default_factory=list)  # on what was left out
 
 
 @dataclass(slots=True)

@@ -5,6 +5,7 @@ import re
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.limits import MAX_DEVICE_VALUES, check_values, clipped
 from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow
+from minga_core.reasons import Reason, all_of
 
 _NAME = r"(?:[^\\, =\n]|\\.)++"
 _FIELD = re.compile(rf'({_NAME})=("(?:[^"\\]|\\.)*+"|[^, "\r\n]*+)', re.DOTALL)
@@ -26,13 +27,15 @@ def read(message: DeviceMessage) -> ParsedMessage:
     for line in _LINE.finditer(message.text):
         if other := line["other"]:
             if other.strip() and not other.lstrip().startswith("#") and len(parsed.notes) < 5:
-                parsed.notes.append(f"{other[:60]!r} is not line protocol such as: mill current=7.4")
+                parsed.notes.append(
+                    Reason("{text} is not line protocol such as: mill current=7.4", text=repr(other[:60]))
+                )
         elif line["time"]:
             dated.setdefault(line["time"], {}).update(_fields(line))
         else:
             parsed.rows.append(ParsedRow(list(_fields(line).values())))
     if parsed.notes and not (dated or parsed.rows):
-        raise PayloadError("; ".join(parsed.notes))
+        raise PayloadError(all_of(parsed.notes))
     for time, fields in dated.items():
         parsed.rows.append(ParsedRow(list(fields.values()), message.stamp(int(time), parsed.notes)))
     return parsed

@@ -7,6 +7,7 @@ import msgspec
 
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.limits import MAX_VALUES, check_json, check_values
+from minga_core.reasons import Reason
 from minga_core.signals import MISSING
 
 _STRING_OR_NON_NUMBER = re.compile(
@@ -24,12 +25,15 @@ def load_json(payload: bytes, most_values: int = MAX_VALUES) -> object:
     except (msgspec.DecodeError, UnicodeDecodeError):
         text = payload.decode("utf-8-sig", "replace").strip("\0 \t\r\n")
     if not text:
-        raise PayloadError("the message is empty")
+        raise PayloadError(Reason("the message is empty"))
     check_values(text.count('"') // 4, most_values)  # texts with no commas between them are not yet counted
     try:
         return json.loads(_STRING_OR_NON_NUMBER.sub(lambda found: found[1] or "null", text))
-    except ValueError as error:
-        raise PayloadError(f"the message is not JSON: {error}") from None
+    except json.JSONDecodeError as error:
+        reason = Reason("the message is not JSON: it goes wrong at character {place}", place=error.pos + 1)
+        raise PayloadError(reason) from None
+    except ValueError:  # a whole number of thousands of digits
+        raise PayloadError(Reason("the number is not finite")) from None
 
 
 def is_missing(value: object) -> bool:
@@ -54,12 +58,12 @@ def to_number(value: object) -> float | None:
         if is_missing(text):
             return None
         if len(text) > _MAX_NUMBER_LENGTH or not _NUMBER.fullmatch(text):
-            raise ValueError(f"{text[:40]!r} is not a number")
+            raise ValueError(Reason("{text} is not a number", text=repr(text[:40])))
         value = float(text.replace(",", "."))
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f"{str(value)[:40]} is not a number")
+        raise ValueError(Reason("{text} is not a number", text=str(value)[:40]))
     if not abs(value) < 1e308:
-        raise ValueError("the number is not finite")
+        raise ValueError(Reason("the number is not finite"))
     return float(value)

@@ -4,6 +4,7 @@ import numpy as np
 
 from minga.ingest.formats.decoded import PayloadError
 from minga_core import wire
+from minga_core.reasons import Reason
 
 MAX_JSON_DEPTH = 64
 MAX_VALUES = 250_000
@@ -23,22 +24,27 @@ def check_json(payload: bytes, most_values: int = MAX_VALUES) -> None:
     if len(payload) > most_values:
         check_values(opened + payload.count(b","), most_values)
     if opened > MAX_JSON_DEPTH and _depth(payload) > MAX_JSON_DEPTH:
-        raise PayloadError(f"the JSON is nested too deeply: over {MAX_JSON_DEPTH} levels")
+        raise PayloadError(Reason("the JSON is nested too deeply: over {most} levels", most=MAX_JSON_DEPTH))
 
 
 def check_values(count: int, most: int) -> None:
     if count > most:
-        raise PayloadError(f"the message has more than {most} values; send it in parts")
+        raise PayloadError(Reason("the message has more than {most} values; send it in parts", most=most))
 
 
 def check_table(rows: int, signals: int) -> None:
     """Readings are kept as a table, in which even a value that is left out takes room."""
     if signals > wire.MAX_SIGNALS:
-        raise PayloadError(f"the message has more than {wire.MAX_SIGNALS} signals")
+        raise PayloadError(Reason("the message has more than {most} signals", most=wire.MAX_SIGNALS))
     if rows * signals > MAX_CELLS:
         raise PayloadError(
-            f"the message has {rows} readings of {signals} signals, "
-            f"and their product can be at most {MAX_CELLS}; send it in parts"
+            Reason(
+                "the message has {rows} readings of {signals} signals, "
+                "and their product can be at most {most}; send it in parts",
+                rows=rows,
+                signals=signals,
+                most=MAX_CELLS,
+            )
         )
 
 

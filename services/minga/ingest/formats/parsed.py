@@ -8,6 +8,7 @@ from minga.ingest.dating import Stamp, parse_stamp
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.lenient import is_missing, load_json
 from minga.ingest.formats.limits import MAX_DEVICE_VALUES, clipped
+from minga_core.reasons import Reason, reason_of
 from minga_core.tables.vocabulary import Unit
 
 UNWANTED = ""  # as a field's signal: it is kept only if a map asks for it
@@ -43,7 +44,7 @@ class ParsedMessage:
     """With no rows, the message was about something other than readings."""
 
     rows: list[ParsedRow] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Reason] = field(default_factory=list)
     identity: str | None = None  # what a repeat shares with it, if not its very bytes
     restarted: bool = False
 
@@ -73,15 +74,15 @@ class DeviceMessage:
     def json_object(self) -> dict[str, object]:
         document = self.json()
         if not isinstance(document, dict):
-            raise PayloadError("the message is not a JSON object")
+            raise PayloadError(Reason("the message is not a JSON object"))
         return document
 
-    def stamp(self, value: object, notes: list[str]) -> Stamp | None:
+    def stamp(self, value: object, notes: list[Reason]) -> Stamp | None:
         """A time that cannot be read costs no reading."""
         try:
             return None if is_missing(value) else parse_stamp(value, self.zone, self.arrived_ms)
         except ValueError as error:
-            notes.append(f"{error}; dated on arrival")
+            notes.append(Reason("{cause}; dated on arrival", cause=reason_of(error)))
             return None
 
 
@@ -97,7 +98,9 @@ def leaves(value: object, path: str = "", depth: int = 0) -> Iterator[tuple[str,
     if not isinstance(value, dict | list):
         yield path, value
     elif len(value) > MAX_ITEMS:
-        raise PayloadError(f"the message has more than {MAX_ITEMS} values in one object or array")
+        raise PayloadError(
+            Reason("the message has more than {most} values in one object or array", most=MAX_ITEMS)
+        )
     elif depth < MAX_DEPTH:
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             yield from leaves(inner, clipped(f"{path}.{key}" if path else str(key)), depth + 1)

@@ -13,7 +13,8 @@ from minga.ingest.dating import parse_time
 from minga.ingest.formats.decoded import DecodedMessage, Envelope, PayloadError, Row
 from minga.ingest.formats.lenient import load_json, to_number
 from minga.ingest.formats.limits import MAX_CELLS, MAX_FIELD_LENGTH, MAX_VALUES, clipped
-from minga.ingest.values import least, most
+from minga.ingest.values import impossible, least, most
+from minga_core.reasons import Reason, about, all_of, reason_of
 from minga_core.signals import KNOWN, signal_name
 from minga_core.wire import MAX_SIGNALS
 
@@ -32,13 +33,13 @@ def decode(payload: bytes, envelope: Envelope) -> DecodedMessage:
     decoded = DecodedMessage()
     for item in document if isinstance(document, list) else [document]:
         if not isinstance(item, dict):
-            decoded.notes.append('a reading must be a JSON object, such as {"rpm": 994}')
+            decoded.notes.append(Reason('a reading must be a JSON object, such as {"rpm": 994}'))
         elif row := _row(item, envelope, decoded.notes):
             decoded.rows.append(row)
         if len(decoded.notes) > MAX_NOTES:
             del decoded.notes[MAX_NOTES:]
     if not decoded.rows:
-        raise PayloadError("; ".join(decoded.notes[:5]) or "the message holds no number")
+        raise PayloadError(all_of(decoded.notes or [Reason("the message holds no number")]))
     return decoded
 
 
@@ -65,8 +66,8 @@ def as_table(rows: list[NumericRow], earliest_ms: int, latest_ms: int) -> Readin
     stamps, values = table[0], table[1:]
     times = np.rint(np.where(stamps >= 1e11, stamps, stamps * 1000))
     timely = (times >= earliest_ms) & (times <= latest_ms)
-    impossible = (values < layout.lowest) | (values > layout.highest)
-    if not timely.all() or impossible.any() or np.isnan(values).all(axis=0).any():
+    out_of_range = (values < layout.lowest) | (values > layout.highest)
+    if not timely.all() or out_of_range.any() or np.isnan(values).all(axis=0).any():
         return None
     return Readings(times.astype(np.int64), dict(zip(layout.signals, values, strict=True)))
 
@@ -95,7 +96,7 @@ def _known_layout(keys: frozenset[str]) -> _Layout | None:
     return _Layout(tuple(by_signal[name] for name in (*times, *signals)), tuple(signals), lowest, highest)
 
 
-def _row(item: dict[str, object], envelope: Envelope, notes: list[str]) -> Row | None:
+def _row(item: dict[str, object], envelope: Envelope, notes: list[Reason]) -> Row | None:
     row = Row(None, {})
     if "seq" in item and "boot" in item:
         row.identity = ascii((item.pop("boot"), item.pop("seq")))[:200]
@@ -109,17 +110,17 @@ def _row(item: dict[str, object], envelope: Envelope, notes: list[str]) -> Row |
                 if value is not None and (signal == "time" or row.at_ms is None):
                     row.at_ms = parse_time(value, envelope.zone, envelope.arrived_ms)
             elif signal is None:
-                raise ValueError("not a signal name such as current_a or rpm.motor")
+                raise ValueError(Reason("not a signal name such as current_a or rpm.motor"))
             elif base_signal(signal) not in KNOWN and isinstance(value, bool):
                 row.values[signal] = float(value)
             elif (number := to_number(value)) is not None:
                 if not lowest <= number <= highest:
-                    raise ValueError(f"{number:g} is impossible")
+                    raise ValueError(impossible(number))
                 row.values[signal] = number
         except ValueError as error:
             # Text under a name that is no signal of ours is a label, not a mistake.
             if signal in TIME_KEYS or not isinstance(value, str) or base_signal(signal or "") in KNOWN:
-                notes.append(f"{key[:64]}: {error}")
+                notes.append(about(key, reason_of(error)))
             if signal == "time":
                 return None
     return row if row.values else None

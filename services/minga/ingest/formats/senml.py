@@ -7,6 +7,7 @@ from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.lenient import to_number
 from minga.ingest.formats.limits import clipped
 from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow
+from minga_core.reasons import Reason, about, reason_of
 from minga_core.times import epoch_ms
 
 VERSION = 10
@@ -18,7 +19,9 @@ _BASES = ("bn", "bt", "bu", "bv", "bs")
 def read(message: DeviceMessage) -> ParsedMessage:
     pack = message.json()
     if not isinstance(pack, list) or not all(isinstance(record, dict) for record in pack):
-        raise PayloadError('a SenML pack is a JSON array of objects, such as [{"n": "current", "v": 7.4}]')
+        raise PayloadError(
+            Reason('a SenML pack is a JSON array of objects, such as [{"n": "current", "v": 7.4}]')
+        )
     parsed = ParsedMessage()
     base: dict[str, object] = {}
     by_time: dict[float, ParsedRow] = {}
@@ -30,7 +33,7 @@ def read(message: DeviceMessage) -> ParsedMessage:
                 seconds = (to_number(base.get("bt")) or 0) + (to_number(record.get("t")) or 0)
                 by_time.setdefault(seconds, _row(seconds)).fields += fields
         except ValueError as error:
-            parsed.notes.append(f"{str(record.get('n', ''))[:64]}: {error}")
+            parsed.notes.append(about(str(record.get("n", "")), reason_of(error)))
     parsed.rows = [by_time[seconds] for seconds in sorted(by_time)]
     return parsed
 
@@ -42,10 +45,20 @@ def _short(value: object) -> object:
 
 def _check_understood(record: dict[str, object]) -> None:
     if key := next((key for key in record if key.endswith("_")), None):
-        raise PayloadError(f"the pack has the field {key[:40]!r}, which must be understood and is unknown")
+        raise PayloadError(
+            Reason(
+                "the pack has the field {key}, which must be understood and is unknown", key=repr(key[:40])
+            )
+        )
     version = record.get("bver", VERSION)
     if not isinstance(version, int) or (version > VERSION and version != VERSION + SECONDARY_UNITS):
-        raise PayloadError(f"the pack is of SenML version {str(version)[:20]}, and Minga reads {VERSION}")
+        raise PayloadError(
+            Reason(
+                "the pack is of SenML version {version}, and Minga reads {known}",
+                version=str(version)[:20],
+                known=VERSION,
+            )
+        )
 
 
 def _row(seconds: float) -> ParsedRow:

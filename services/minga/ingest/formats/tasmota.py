@@ -14,7 +14,8 @@ from minga.ingest.formats.parsed import (
     leaves,
     on_line,
 )
-from minga.ingest.values import SATURATED
+from minga.ingest.values import AT_ITS_LIMIT, SATURATED
+from minga_core.reasons import Reason, about
 
 PHASES = 3
 _ENERGY = {
@@ -45,14 +46,14 @@ def read(message: DeviceMessage) -> ParsedMessage:
     return parsed
 
 
-def _fields(document: dict[str, object], notes: list[str]) -> Iterator[ParsedField]:
+def _fields(document: dict[str, object], notes: list[Reason]) -> Iterator[ParsedField]:
     degrees = "degF" if document.get("TempUnit") == "F" else None
     for sensor, values in document.items():
         if sensor == "ENERGY" and isinstance(values, dict):
             for key, value in values.items():
                 yield from _energy(key, value)
         elif sensor == "HX711" and isinstance(values, dict) and _saturated(values.get("AbsRaw")):
-            notes.append("HX711: the load cell's converter is at its limit; check its wiring")
+            notes.append(about(sensor, AT_ITS_LIMIT))
         else:
             for path, value in leaves(values, sensor):
                 unwanted = sensor in ("ESP32", "ENERGY") or path.endswith(".Id")

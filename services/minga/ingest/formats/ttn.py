@@ -2,6 +2,7 @@
 
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow, leaves
+from minga_core.reasons import Reason
 
 
 def read(message: DeviceMessage) -> ParsedMessage:
@@ -12,11 +13,13 @@ def read(message: DeviceMessage) -> ParsedMessage:
     document = message.json_object()
     uplink = document.get("uplink_message")
     if not isinstance(uplink, dict):
-        raise PayloadError("the message has no uplink_message")
+        raise PayloadError(Reason("the message has no uplink_message"))
     decoded = uplink.get("decoded_payload")
     if not isinstance(decoded, dict):
         if uplink.get("frm_payload"):
-            raise PayloadError("the uplink has no decoded_payload; give the device a payload formatter")
+            raise PayloadError(
+                Reason("the uplink has no decoded_payload; give the device a payload formatter")
+            )
         return parsed
     parsed.identity = ascii((uplink.get("session_key_id"), uplink.get("f_cnt", 0), decoded))
     stamp = message.stamp(document.get("received_at") or uplink.get("received_at"), parsed.notes)

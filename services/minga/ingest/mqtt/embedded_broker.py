@@ -35,6 +35,7 @@ from minga.ingest.mqtt.subscriptions import BrokerClient
 from minga.ingest.mqtt.versions import Connect, parse_connect
 from minga.ingest.pipeline import Pipeline
 from minga.store.database import Database
+from minga_core.reasons import Reason
 
 log = logging.getLogger(__name__)
 
@@ -197,7 +198,10 @@ class EmbeddedBroker:
             self._version_reported_ms[machine] = now_ms
             log.warning("Refused %s from %s: %s", machine or "an MQTT client", address, connect.advice)
             if machine:
-                self.exchange.note(machine, trouble=f"a device at {address} was refused: {connect.advice}")
+                trouble = Reason(
+                    "a device at {address} was refused: {cause}", address=address, cause=connect.advice
+                )
+                self.exchange.note(machine, trouble=trouble)
 
     async def _serve(self, stream: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._writers.add(writer)

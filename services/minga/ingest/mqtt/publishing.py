@@ -11,6 +11,7 @@ from minga.ingest.messages import ROOT, TOO_LARGE, Message, route
 from minga.ingest.mqtt.packets import Publish
 from minga.ingest.mqtt.subscriptions import MAX_UNREAD_BYTES, Subscriptions
 from minga.ingest.pipeline import Pipeline
+from minga_core.reasons import Reason
 from minga_core.wire import Topics
 
 MAX_UNANSWERED = 10_000  # packets of one connection
@@ -49,7 +50,7 @@ class Exchange:
         self.pipeline.submit(message)
         return message
 
-    def note(self, machine: str, trouble: str | None = None, barred: str | None = None) -> None:
+    def note(self, machine: str, trouble: Reason | None = None, barred: Reason | None = None) -> None:
         """Leave a word for the installer among the machine's rejects."""
         topic = Topics(machine).telemetry
         self.pipeline.submit(
@@ -104,7 +105,9 @@ class Publisher:
         self._queue(_PUBCOMP + packet_id.to_bytes(2), _Receipt(None))
 
     def refuse_oversize(self) -> None:
-        self._exchange.note(self._machine, barred=f"{TOO_LARGE}, so its sender was disconnected")
+        self._exchange.note(
+            self._machine, barred=Reason("{cause}, so its sender was disconnected", cause=TOO_LARGE)
+        )
 
     def answer(self) -> bool:
         """Answer up to the first message that is not committed, and return whether that was all."""

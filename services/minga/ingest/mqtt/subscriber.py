@@ -31,6 +31,7 @@ from minga.ingest.mqtt.packets import (
 from minga.ingest.mqtt.withholding import PROBE_TOPIC, PROBE_WAIT_S, SilentFilters
 from minga.ingest.pipeline import Pipeline
 from minga_core.broker import Broker
+from minga_core.reasons import Reason
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,7 @@ RETRY_S, REFUSED_RETRY_S = 1, 10
 FIRST_RETRY_S = 0.25  # after a connection that lasted, so that a rival has the session only briefly
 FOLLOW_S = 0.25
 MAX_HELD_BYTES = 16 * 1024 * 1024  # while a connection is on trial
-FILTER_REFUSED = "the broker does not let Minga subscribe to this; allow it, then restart either"
+FILTER_REFUSED = Reason("the broker does not let Minga subscribe to this; allow it, then restart either")
 
 
 class _RefusedError(Exception):

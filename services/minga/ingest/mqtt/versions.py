@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from minga.ingest.mqtt.packets import ProtocolError, packet, read_number
+from minga_core.reasons import Reason
 
 MQTT_3_1, MQTT_3_1_1, MQTT_5 = 3, 4, 5
 _CONNECT, _HAS_WILL = 0x10, 0b100
@@ -25,11 +26,12 @@ class Connect:
         return b"\x20\x03\x00\x84\x00" if self.level == MQTT_5 else b"\x20\x02\x00\x01"
 
     @property
-    def advice(self) -> str:
-        version = "MQTT 5" if self.level == MQTT_5 else f"MQTT protocol level {self.level}"
-        return (
-            f"it asked for {version}, which the embedded broker does not speak; "
-            "set the device to MQTT 3.1.1, or use Mosquitto"
+    def advice(self) -> Reason:
+        other = Reason("MQTT protocol level {level}", level=self.level)
+        return Reason(
+            "it asked for {version}, which the embedded broker does not speak; "
+            "set the device to MQTT 3.1.1, or use Mosquitto",
+            version="MQTT 5" if self.level == MQTT_5 else other,
         )
 
 

@@ -6,6 +6,7 @@ so there the only sign is that nothing ever comes.
 
 from minga.ingest.devices.routing import Routes
 from minga.ingest.messages import ROOT
+from minga_core.reasons import Reason
 
 PROBE_TOPIC = f"{ROOT}_/_/v1/ack"  # one that the service may write, of a machine that cannot exist
 PROBE_WAIT_S = 3
@@ -14,9 +15,10 @@ PROBE_LOST = (
     f"let Minga's user read and write {ROOT}# in its ACL"
 )
 SILENCE_MS = 600_000  # twice the time between a Tasmota's reports
-NOTHING_CAME = (
-    f"nothing has come on this topic in the {SILENCE_MS // 60_000} minutes since Minga subscribed; "
-    "if the device is publishing, check that the broker's ACL lets it write there, and Minga read"
+NOTHING_CAME = Reason(
+    "nothing has come on this topic in the {minutes} minutes since Minga subscribed; "
+    "if the device is publishing, check that the broker's ACL lets it write there, and Minga read",
+    minutes=SILENCE_MS // 60_000,
 )
 
 

@@ -18,6 +18,8 @@ devices = Table(
     Column("removed_ms", BigInteger),
     Column("heard_ms", BigInteger),  # when it last gave a reading
     Column("memory", LargeBinary),  # what ingest carries from one of its messages to the next
+    Column("channel", Text),  # the part of its messages that is this machine's
+    Column("shared", Boolean),  # its topics feed another machine too, or once did
     Index(None, "machine_id"),
     Index(None, "removed_ms"),
 )

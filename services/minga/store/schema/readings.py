@@ -106,8 +106,11 @@ rejects = Table(
     Column("machine_id", Integer, ForeignKey("machines.id")),  # null when the topic names no machine
     required("arrived_ms", BigInteger),
     required("topic", Text),
-    required("reason", Text),
+    required("reason", Text),  # in English
     required("payload", LargeBinary),
     required("refused", Boolean),  # false when the rest of the message was kept
+    Column("wording", Text),  # JSON: the reason's template and fields, from which it is translated
+    Column("right_topic", Text),  # where the topic is what was wrong
+    Column("heard_ms", BigInteger),  # when the machine's readings had last arrived
     Index(None, "machine_id", "id"),
 )

@@ -188,7 +188,7 @@ def link(page: Technician) -> Response:
     with page.read() as connection:
         health = _health(page, connection)
         heard = link_status(connection, health.machine)
-        rejects = rejects_of(connection, health.machine, REJECTS_SHOWN)
+        rejects = rejects_of(connection, health.machine, REJECTS_SHOWN, page.language)
     return _tab(
         page, "link", health, link=heard, troubles=agent_troubles(heard, page.language), rejects=rejects
     )
