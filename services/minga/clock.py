@@ -8,6 +8,7 @@ Clock = Callable[[], int]
 
 HOUR_MS = 3_600_000
 DAY_MS = 86_400_000
+RELEASED_MS = 1_767_225_600_000  # 2026: no true time is earlier
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

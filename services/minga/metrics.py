@@ -9,6 +9,7 @@ from prometheus_client.registry import Collector
 from sqlalchemy import exc
 
 from minga.ingest.cluster.leases import census
+from minga.ingest.timekeeping.problems import behind_text
 from minga.integrations.influx.status import backlog
 from minga.notifications.outbox import waiting_counts
 from minga.service import Service
@@ -31,6 +32,8 @@ class ServiceHealth:
     rejects: int
     owned: int | None
     feed_trouble: str | None  # why InfluxDB is not being fed
+    clock_behind_s: float | None  # at least
+    clock_trouble: str | None  # that, in words, with the remedy
 
     # Of the whole installation
     analysis_behind: int | None = None  # machines
@@ -47,7 +50,7 @@ class ServiceHealth:
 
 
 def health_of(service: Service) -> ServiceHealth:
-    pipeline, tally = service.pipeline, service.pipeline.tally
+    pipeline, tally, lag = service.pipeline, service.pipeline.tally, service.clock_lag()
     health = ServiceHealth(
         service.troubles(),
         service.threads_alive(),
@@ -58,6 +61,8 @@ def health_of(service: Service) -> ServiceHealth:
         tally.rejects,
         len(service.leases.cooperatives()) if service.leases else None,
         (service.feed.trouble or service.feed.stall) if service.feed else None,
+        lag.behind_ms / 1000 if lag else None,
+        behind_text(lag, "en") if lag else None,
     )
     health.troubles += filter(None, (pipeline.analysis.trouble, service.feed.stall if service.feed else None))
     try:
@@ -91,6 +96,7 @@ class _Figures(Collector):
             ("ingest_queued_messages", "Messages received and not yet committed", health.queued),
             ("owned_cooperatives", "Cooperatives leased to this worker", health.owned),
             ("feed_waiting", "1 while InfluxDB is not being fed", health.feed_trouble is not None),
+            ("clock_behind_seconds", "The least by which the clock is behind", health.clock_behind_s or 0),
             ("analysis_behind_machines", "Machines with readings to analyse", health.analysis_behind),
             ("recalculating_machines", "Machines whose history is being derived again", health.recalculating),
             ("outbox_backlog", "Alerts waiting to be sent, for all recipients", health.outbox_backlog),

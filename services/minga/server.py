@@ -18,7 +18,7 @@ from starlette.routing import NoMatchFound
 
 from minga.api import health
 from minga.api.app import create_api
-from minga.clock import now_ms
+from minga.clock import Clock
 from minga.errors import InputError
 from minga.fleet.machines import list_machines
 from minga.i18n import N_
@@ -28,6 +28,7 @@ from minga.ingest.devices.routing import Routes
 from minga.ingest.mqtt.embedded_broker import EmbeddedBroker
 from minga.ingest.mqtt.subscriber import Subscriber
 from minga.ingest.pipeline import Pipeline
+from minga.ingest.timekeeping.timekeeper import resumed
 from minga.integrations.influx.archive import InfluxArchive
 from minga.integrations.influx.feed import InfluxFeed
 from minga.integrations.influx.target import Target
@@ -92,8 +93,8 @@ def address_of(listener: socket.socket) -> str:
 class _Notifier(Notifier):
     """Among several workers, the one that has the chores tells people."""
 
-    def __init__(self, database: Database, leases: Leases | None) -> None:
-        super().__init__(database, now_ms)
+    def __init__(self, database: Database, clock: Clock, leases: Leases | None) -> None:
+        super().__init__(database, clock)
         self._leases = leases
 
     def tick(self) -> None:
@@ -106,11 +107,11 @@ def _broker(database: Database, ports: Ports, pipeline: Pipeline, leases: Leases
     client_id = ports.client_id or f"minga-{database.installation_id()}"
     if not isinstance(ports.mqtt, Broker):
         assert ports.mqtt
-        broker = EmbeddedBroker(ports.mqtt, database, pipeline, now_ms)
+        broker = EmbeddedBroker(ports.mqtt, database, pipeline, pipeline.clock)
     elif leases:
-        broker = LeasedSessions(ports.mqtt, client_id, pipeline, now_ms, leases)
+        broker = LeasedSessions(ports.mqtt, client_id, pipeline, pipeline.clock, leases)
     else:
-        broker = Subscriber(ports.mqtt, client_id, pipeline, now_ms)
+        broker = Subscriber(ports.mqtt, client_id, pipeline, pipeline.clock)
     pipeline.send, pipeline.listening = broker.send, lambda: broker.trouble is None
     if leases:
         leases.listening, leases.working = pipeline.listening, lambda: not pipeline.failed
@@ -138,9 +139,12 @@ def serve(
     """Run until SIGINT or SIGTERM. A web process has a pipeline too, for telemetry over HTTP."""
     ingests = only != "web"
     leases = Leases(database) if ingests and database.on_postgresql else None
-    pipeline = Pipeline(database, now_ms, leases, sweeps=ingests)
+    with database.read() as connection:
+        timekeeper = resumed(connection)
+    now_ms = timekeeper.now_ms
+    pipeline = Pipeline(database, now_ms, leases, ingests, timekeeper)
     broker = _broker(database, ports, pipeline, leases) if ingests else None
-    notifier = _Notifier(database, leases) if ingests else None
+    notifier = _Notifier(database, now_ms, leases) if ingests else None
     owns = leases.cooperatives if leases else lambda: None
     feed = InfluxFeed(database, influx, now_ms, owns, keep_days) if influx and ingests else None
     archive = InfluxArchive(influx) if influx else None

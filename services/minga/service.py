@@ -10,6 +10,7 @@ from minga.fleet.history import Archive
 from minga.ingest.cluster.leases import Leases
 from minga.ingest.pipeline import Pipeline
 from minga.integrations.influx.feed import InfluxFeed
+from minga.store.clock_lags import Lag
 from minga.store.database import Database
 
 
@@ -33,6 +34,10 @@ class Service:
     @property
     def analyser(self) -> Analyser:
         return self.pipeline.analysis.analyser
+
+    def clock_lag(self) -> Lag | None:
+        """Return the lag, while the computer's clock is behind and `clock` is an estimate."""
+        return self.pipeline.timekeeper.lag_to_report() if self.pipeline.timekeeper else None
 
     def threads_alive(self) -> dict[str, bool]:
         return {"ingest": self.pipeline.alive, "analysis": self.pipeline.analysis.alive} | {

@@ -9,6 +9,7 @@ from minga.cli import (
     accounts,
     alerts,
     backups,
+    clock,
     database,
     devices,
     doctor,
@@ -35,6 +36,7 @@ app.add_typer(serve.commands)
 app.add_typer(readings.commands)
 app.add_typer(backups.commands)
 app.command()(doctor.doctor)
+app.command()(clock.clock)
 app.add_typer(rules.commands)
 app.add_typer(accounts.coop_commands, name="coop")
 accounts.machine_commands.command("export")(exports.export_machine)

@@ -51,6 +51,7 @@ from minga.clock import now_ms, to_ms
 from minga.errors import InputError
 from minga.fleet.machines import Machine, get_machine
 from minga.i18n import N_
+from minga.ingest.timekeeping.timekeeper import service_time
 from minga.production import amounts, booking
 from minga.production.batch_import import import_batches
 from minga.production.batch_rows import ImportDefaults
@@ -146,8 +147,12 @@ def add(
     with writing(data, path) as connection:
         actor, machine = _at(connection, path, by)
         details = _details(connection, machine, _pairs(given), member, lot, minutes, note)
-        when = BatchPeriod(_starting(start) or day_of(now_ms(), actor.coop), time_of(end) if end else None)
-        number = booking.book(connection, actor, machine, when, details, now_ms(), key and f"api:{key}")
+        when = BatchPeriod(
+            _starting(start) or day_of(service_time(connection), actor.coop), time_of(end) if end else None
+        )
+        number = booking.book(
+            connection, actor, machine, when, details, service_time(connection), key and f"api:{key}"
+        )
         sourced = _get_batch(connection, actor, number)
     _report(as_json, sourced)
 
@@ -165,7 +170,7 @@ def begin(
     with writing(data, path) as connection:
         actor, machine = _at(connection, path, by)
         details = BatchDetails(member_from(connection, actor, member), lot)
-        number = booking.start(connection, actor, machine, details, now_ms())
+        number = booking.start(connection, actor, machine, details, service_time(connection))
         sourced = _get_batch(connection, actor, number)
     _report(as_json, sourced)
 
@@ -189,7 +194,7 @@ def finish(
         details = _details(
             connection, before.machine, _pairs(given), None, lot, minutes, note, before.terms.weights
         )
-        booking.finish(connection, actor, number, details, now_ms())
+        booking.finish(connection, actor, number, details, service_time(connection))
         sourced = _get_batch(connection, actor, number)
     _report(as_json, sourced)
 
@@ -215,7 +220,7 @@ def claim(
             for at in map(time_of, (start, end))
         )
         details = _details(connection, machine, _pairs(given), member, lot, None, note)
-        number = booking.claim(connection, actor, machine, (first, last), details, now_ms())
+        number = booking.claim(connection, actor, machine, (first, last), details, service_time(connection))
         sourced = _get_batch(connection, actor, number)
     _report(as_json, sourced)
 
@@ -249,7 +254,9 @@ def correct(
         changed = {name for name, value in options.items() if value is not None}
         details = booking.amended(before, changes, changed, pairs.keys() - written.keys())
         when = booking.moved(before, _starting(start), time_of(end) if end else None)
-        booking.correct(connection, actor, number, when, details, reason, now_ms(), None, remeasure)
+        booking.correct(
+            connection, actor, number, when, details, reason, service_time(connection), None, remeasure
+        )
         sourced = _get_batch(connection, actor, number)
     _report(as_json, sourced)
 
@@ -261,7 +268,7 @@ def void(
     """Make a batch count for nothing. It stays in the log."""
     with writing(data, coop) as connection:
         actor = actor_in(connection, coop, by)
-        booking.void(connection, actor, number, reason, now_ms())
+        booking.void(connection, actor, number, reason, service_time(connection))
         sourced = _get_batch(connection, actor, number)
     _report(as_json, sourced)
 

@@ -1,19 +1,22 @@
-"""What needs no database: the data folder, the disk, the clock and the last backup."""
+"""The computer itself: the data folder, the disk, the clock and the last backup."""
 
 import os
 import shlex
 import shutil
 from pathlib import Path
 
-from minga.clock import DAY_MS
+from sqlalchemy import Connection
+
+from minga.clock import DAY_MS, RELEASED_MS
 from minga.doctor.findings import Diagnoses
 from minga.i18n import N_
+from minga.ingest.timekeeping.problems import rounded
+from minga.ingest.timekeeping.timekeeper import resumed
 from minga.store.database import FILE_NAME, cause_of
 from minga.store.status_files import LastBackup
 
 FULL_BYTES = 20_000_000
 LOW_BYTES = 500_000_000
-RELEASED_MS = 1_767_225_600_000  # 2026: no true time is earlier
 STALE_BACKUP_MS = 7 * DAY_MS
 SET_CLOCK = N_("Set the date and time. Then turn on NTP, or fit a clock with a battery.")
 
@@ -77,6 +80,19 @@ def check_clock(found: Diagnoses) -> None:
     if found.now_ms < RELEASED_MS:
         now = found.time(found.now_ms)
         found.problem("clock", N_("The clock is not set: it says {now}."), SET_CLOCK, now=now)
+
+
+def check_lag(found: Diagnoses, connection: Connection) -> None:
+    if lag := resumed(connection).lag_to_report():
+        found.problem(
+            "clock",
+            N_("The clock is behind by {behind} or more, so readings have estimated dates."),
+            N_(
+                "Set the date and time, and Minga corrects them. "
+                "If the clock is right now and was ahead before, run: minga clock --confirm"
+            ),
+            behind=rounded(lag.behind_ms),
+        )
 
 
 def check_backup(found: Diagnoses, folder: Path, holds_database: bool) -> None:

@@ -94,6 +94,7 @@ def _look_inside(found: Diagnoses, database: Database, deep: bool) -> None:
                 version=version,
             )
         else:
+            computer.check_lag(found, connection)
             check_machines(found, connection, list_machines(connection), deep)
             outgoing.check_notifications(found, connection)
             outgoing.check_influx(found, connection)

@@ -19,8 +19,10 @@ from minga.ingest.formats.limits import MAX_CELLS, check_table
 from minga.ingest.frames import is_timely, joined, readings_of
 from minga.ingest.messages import MAX_PAYLOAD_BYTES, TOO_LARGE, Channel, Message, Reply
 from minga.ingest.signal_limit import SignalLimit
+from minga.ingest.timekeeping.copies import MAX_OUTAGE_MS, provisional_copies
 from minga.ingest.values import without_impossible
-from minga.store import arrivals, rejects
+from minga.store import arrivals, provisional, rejects
+from minga.store.clock_lags import Lag
 from minga.store.schema.readings import receipts
 from minga_core import wire
 from minga_core.reasons import Reason, all_of, reason_of
@@ -43,9 +45,12 @@ class IngestState:
 class Intake:
     """The caller stores `readings`, with those of the batch's other machines."""
 
-    def __init__(self, connection: Connection, state: IngestState, now_ms: int) -> None:
+    def __init__(self, connection: Connection, state: IngestState, now_ms: int, lag: Lag | None) -> None:
+        """During a `lag`, `now_ms` is only the earliest that the time can be."""
         self._connection, self._machine, self._zone = connection, state.machine, state.machine.coop.zone
         self._state, self._now_ms = state, now_ms
+        self._lag, self._doubt_ms = lag, MAX_OUTAGE_MS if lag else 0
+        self._provisional: list[Row] = []
         self.readings: Readings | None = None
         self.newest_ms: int | None = None  # of all its readings, with any that it had to store by itself
         self.status: wire.Status | None = None  # the agent's latest
@@ -59,7 +64,8 @@ class Intake:
     def take(self, messages: Sequence[tuple[Channel | DeviceRoute, Message]]) -> list[Reply]:
         for _, message in messages:
             message.accepted, message.notes, message.refusal = 0, [], None
-        self._take_plain_numbers([message for channel, message in messages if channel == "telemetry"])
+        if not self._lag:
+            self._take_plain_numbers([message for channel, message in messages if channel == "telemetry"])
         for channel, message in (each for each in messages if not each[1].accepted):
             try:
                 if message.barred or len(message.payload) > MAX_PAYLOAD_BYTES:
@@ -80,6 +86,8 @@ class Intake:
         for reader in self._readers.values():
             reader.save()
         self.readings = self._gathered()
+        if self._provisional:
+            provisional.add(self._connection, self._machine.id, _columns(self._provisional))
         keep_rejects(self._connection, self._machine.id, [message for _, message in messages])
         topic = self._machine.topics.ack if self._acks else ""
         return [Reply(topic, wire.encode_ack(ack)) for ack in self._acks.values()]
@@ -131,7 +139,7 @@ class Intake:
 
     def _telemetry(self, message: Message) -> None:
         decoded = plain.decode(message.payload, Envelope(message.topic, message.arrived_ms, self._zone))
-        self._rows += self._usable(decoded, message)
+        self._add_rows(self._usable(decoded, message), message)
 
     def _device(self, feed: DeviceRoute, message: Message) -> None:
         device = feed.device
@@ -139,7 +147,12 @@ class Intake:
             self._machine = get_machine(self._connection, self._machine.path)  # as its design now is
             self._readers[device.id] = DeviceReader(self._connection, self._machine, device, feed.field_map)
         reader = self._readers[device.id]
-        self._rows += reader.add_up(self._usable(reader.decode(message), message))
+        self._add_rows(reader.add_up(self._usable(reader.decode(message, self._lag), message)), message)
+
+    def _add_rows(self, rows: list[Row], message: Message) -> None:
+        self._rows += rows
+        if self._lag:
+            self._provisional += provisional_copies(rows, message.arrived_ms)
 
     def _usable(self, decoded: DecodedMessage, message: Message) -> list[Row]:
         message.notes += decoded.notes
@@ -159,7 +172,7 @@ class Intake:
         return rows
 
     def _dated(self, rows: list[Row], message: Message) -> list[Row]:
-        latest_ms = message.arrived_ms + dating.LIVE_AHEAD_MS
+        latest_ms = message.arrived_ms + dating.LIVE_AHEAD_MS + self._doubt_ms
         dated: list[Row] = []
         undated: list[Row] = []
         for row in rows:
@@ -188,6 +201,7 @@ class Intake:
             shift_ms = self._arrival(message) - max(wrong_ms)
         now_ms = self._arrival(message) if any(row.ago_ms is not None for row in rows) else 0
         for row in rows:
+            row.estimated = True
             if row.ago_ms is not None:
                 row.at_ms = now_ms - row.ago_ms
             elif row.at_ms is None or row.at_ms + shift_ms < message.arrived_ms - RECEIPTS_KEPT_MS:
@@ -201,10 +215,10 @@ class Intake:
             frame = wire.decode_frame(message.payload)
             excess = self._state.limit.excess(self._connection, frame.signals, message.notes)
             self._make_room(frame.count, frame.signals)
-            if is_timely(frame, self._now_ms) and not excess:
+            if is_timely(frame, self._now_ms + self._doubt_ms) and not excess:
                 self._frames.setdefault(frame.signals, []).append((frame, message))
             else:
-                readings, notes = readings_of(frame, self._zone, self._now_ms)
+                readings, notes = readings_of(frame, self._zone, self._now_ms + self._doubt_ms)
                 message.notes += notes
                 columns = {signal: each for signal, each in readings.columns.items() if signal not in excess}
                 self._blocks.append(Readings(readings.times, columns))

@@ -24,6 +24,8 @@ from minga.ingest.mailboxes import Mailboxes
 from minga.ingest.messages import Channel, Message, Reply, route
 from minga.ingest.signal_limit import SignalLimit
 from minga.ingest.sweep import Sweeper
+from minga.ingest.timekeeping.redater import Redater
+from minga.ingest.timekeeping.timekeeper import Timekeeper
 from minga.store import arrivals
 from minga.store.database import Database, cause_of
 from minga_core.reasons import Reason
@@ -56,10 +58,20 @@ class Pipeline:
     """What has gathered in the mailboxes while one batch was being committed makes the next."""
 
     def __init__(
-        self, database: Database, clock: Clock, leases: Leases | None = None, sweeps: bool = True
+        self,
+        database: Database,
+        clock: Clock,
+        leases: Leases | None = None,
+        sweeps: bool = True,
+        timekeeper: Timekeeper | None = None,
     ) -> None:
-        """One that `sweeps` also checks for silence, and takes up analysis that others have left."""
-        self._database, self._clock, self._leases = database, clock, leases
+        """One that `sweeps` also checks for silence, and takes up analysis that others have left.
+
+        With the `timekeeper` that `clock` comes from, readings are dated again after a clock was behind.
+        """
+        self._database, self.clock, self._leases = database, clock, leases
+        self.timekeeper = timekeeper
+        self._redater = Redater(database, timekeeper, sweeps) if timekeeper else None
         self._batch: list[Message] = []  # being committed
         self._mailboxes = Mailboxes()
         self._lock = threading.Lock()
@@ -90,7 +102,7 @@ class Pipeline:
     def has_room_for(self, machine: str) -> bool:
         """False while the machine has more than its share waiting, or is over its rate."""
         with self._lock:
-            return self._mailboxes.has_room_for(machine, self._clock())
+            return self._mailboxes.has_room_for(machine, self.clock())
 
     @property
     def alive(self) -> bool:
@@ -109,7 +121,7 @@ class Pipeline:
         """How long the oldest message that is not yet committed has been here."""
         with self._lock:
             arrivals = [*(each.arrived_ms for each in self._batch), self._mailboxes.oldest_ms()]
-        now_ms = self._clock()
+        now_ms = self.clock()
         return max([0, *(now_ms - at_ms for at_ms in arrivals if at_ms is not None)])
 
     def start(self) -> None:
@@ -152,9 +164,11 @@ class Pipeline:
         committed: list[Message] = []
         with suppress(_GivenUpError):
             while self._mailboxes.count or not self._stopping:
-                committed = self._process(
-                    self._next_batch(gathers=len(committed) > 1 and not committed[-1].sender)
-                )
+                batch = self._next_batch(gathers=len(committed) > 1 and not committed[-1].sender)
+                if self._redater and self._redater.take_turn(batch):
+                    for state in self._states.values():
+                        state.dated_ms = 0  # it was an estimate
+                committed = self._process(batch)
                 self._batch = []
                 self.tally = IngestCounts(
                     self.tally.messages + len(committed),
@@ -229,7 +243,8 @@ class Pipeline:
         """
         mailboxes = self._mailboxes
         with self._changed:
-            self._changed.wait_for(lambda: mailboxes.count or self._stopping, IDLE_S)
+            wait_s = GATHER_S if self._redater and self._redater.in_a_hurry else IDLE_S
+            self._changed.wait_for(lambda: mailboxes.count or self._stopping, wait_s)
             count = 0
             for _ in range(MAX_GATHERS if gathers else 0):
                 if mailboxes.count == count or mailboxes.fill_a_batch or self._stopping:
@@ -250,10 +265,11 @@ class Pipeline:
             if message.sender in (None, path):
                 by_machine[path].append((channel, message))
         coops = {coop.id: coop for coop in list_cooperatives(connection)} if batch else {}
-        now_ms, replies, intakes = self._clock(), list[Reply](), list[tuple[Machine, Intake]]()
+        now_ms, replies, intakes = self.clock(), list[Reply](), list[tuple[Machine, Intake]]()
+        lag = self.timekeeper.lag_now() if self.timekeeper else None
         for path, messages in by_machine.items():
             if state := self._staged_state(connection, path, coops):
-                intakes.append((state.machine, intake := Intake(connection, state, now_ms)))
+                intakes.append((state.machine, intake := Intake(connection, state, now_ms, lag)))
                 replies += intake.take(messages)
             else:
                 for _, message in messages:
@@ -303,7 +319,7 @@ class Pipeline:
         self._sweep_waits = False
         try:
             if self._sweeper:
-                self._sweeper.sweep_if_due(self._clock(), self.listening())
+                self._sweeper.sweep_if_due(self.clock(), self.listening())
         except exc.OperationalError as error:
             self._sweep_waits = True
             self._wait_for_database(error)

@@ -18,7 +18,9 @@ from minga.production.ledger import BatchRevision, BatchState, MeasuredAmounts, 
 from minga.production.lots import Lot, lots_by_id
 from minga.production.members import Actor, get_member, names_by_id
 from minga.production.periods import Period, day_of
+from minga.production.redating import has_unknown_length
 from minga.production.sensing import DetectedWork, live_measures
+from minga.store import clock_lags
 from minga.store.schema.production import batches
 
 
@@ -166,6 +168,7 @@ class _BatchReader:
         self._translator = Translator(language)
         self.machines = {machine.id: machine for machine in list_machines(connection, actor.coop)}
         self._in_doubt = {each.machine.id for each in in_doubt(connection, actor.coop)}
+        self._lags = clock_lags.every(connection)
         self._members = names_by_id(
             connection, {revision.member_id for revision in revisions if revision.member_id}
         )
@@ -185,6 +188,12 @@ class _BatchReader:
             doubts.append(
                 self._translator.gettext("Its machine's figures are not up to date, so it may change.")
             )
+        if has_unknown_length(revision, self._lags):
+            message = N_(
+                "It was open when the server restarted with a wrong clock, so some work may be missing. "
+                "Check its amounts, and fill in its minutes."
+            )
+            doubts.append(self._translator.gettext(message))
         batch = Batch(
             number=stored.number,
             revision=revision_number,

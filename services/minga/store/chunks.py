@@ -132,7 +132,7 @@ def _merge_into_chunk(connection: Connection, extent: Extent, late: Readings) ->
         tail = merge(list(read(connection, machine_id, extent.sealed_ms + 1, AFTER_ALL)))
         if not (unchanged := (merged := merge([tail, late])).same_as(tail)):
             extent.readings += len(merged) - len(tail)
-            _replace_tail(connection, extent, merged)
+            replace_tail(connection, extent, merged)
         return not unchanged, late[:0]
 
     row = connection.execute(_FIRST, {"id": machine_id, "start": first_ms}).one()
@@ -144,7 +144,7 @@ def _merge_into_chunk(connection: Connection, extent: Extent, late: Readings) ->
         pieces = -(-len(merged) // MAX_CHUNK_READINGS)
         size = -(-len(merged) // pieces)
         for first in range(0, len(merged), size):
-            _seal(connection, machine_id, merged[first : first + size])
+            seal(connection, machine_id, merged[first : first + size])
     return not unchanged, late[len(within) :]
 
 
@@ -155,16 +155,16 @@ def _extend_tail(connection: Connection, extent: Extent, readings: Readings) -> 
         _append(connection, extent, readings)
     else:
         tail = read(connection, extent.machine_id, extent.sealed_ms + 1, AFTER_ALL)
-        _replace_tail(connection, extent, merge([*tail, readings]))
+        replace_tail(connection, extent, merge([*tail, readings]))
 
 
-def _replace_tail(connection: Connection, extent: Extent, tail: Readings) -> None:
+def replace_tail(connection: Connection, extent: Extent, tail: Readings) -> None:
     """Seal as much of it as fills chunks, and store the rest in one piece."""
     connection.execute(_REMOVE, {"id": extent.machine_id, "start": extent.sealed_ms + 1, "end": AFTER_ALL})
     extent.tail_chunks = extent.tail_readings = 0
     while len(tail) >= CHUNK_READINGS:
         chunk, tail = tail[:MAX_CHUNK_READINGS], tail[MAX_CHUNK_READINGS:]
-        _seal(connection, extent.machine_id, chunk)
+        seal(connection, extent.machine_id, chunk)
         extent.sealed_ms = int(chunk.times[-1])
     if len(tail):
         _append(connection, extent, tail)
@@ -176,7 +176,7 @@ def _append(connection: Connection, extent: Extent, readings: Readings) -> None:
     extent.tail_readings += len(readings)
 
 
-def _seal(connection: Connection, machine_id: int, readings: Readings) -> None:
+def seal(connection: Connection, machine_id: int, readings: Readings) -> None:
     _insert(connection, machine_id, readings, codec.encode_packed(readings))
     rollups.add(connection, machine_id, readings)
 

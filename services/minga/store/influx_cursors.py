@@ -2,10 +2,21 @@
 
 from dataclasses import dataclass
 
-from sqlalchemy import BigInteger, ColumnElement, Connection, case, func, insert, literal, select, update
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    case,
+    delete,
+    func,
+    insert,
+    literal,
+    select,
+    update,
+)
 
 from minga.store.chunks import AFTER_ALL, BEFORE_ALL
-from minga.store.schema.influx import influx_cursors
+from minga.store.schema.influx import influx_cursors, influx_removals
 from minga.store.schema.readings import chunks
 
 _c = influx_cursors.c
@@ -19,6 +30,14 @@ class FeedCursor:
     fed_ms: int
     turn: int
     rewinds: int
+
+
+@dataclass(frozen=True)
+class Removal:
+    id: int
+    machine_id: int
+    first_ms: int
+    last_ms: int
 
 
 _ALL = select(*(_c[name] for name in FeedCursor.__dataclass_fields__))
@@ -60,6 +79,27 @@ def rewind(connection: Connection, machine_id: int, from_ms: int) -> None:
     connection.execute(
         update(influx_cursors).where(_c.machine_id == machine_id).values(rewinds=_c.rewinds + 1, **moved)
     )
+
+
+def note_removal(connection: Connection, machine_id: int, first_ms: int, last_ms: int) -> None:
+    """Readings have been taken out of a span. Feeding it again would leave InfluxDB's copies of them."""
+    if first_ms <= last_ms and of(connection, machine_id):
+        span = {"first_ms": first_ms, "last_ms": last_ms}
+        connection.execute(insert(influx_removals).values(machine_id=machine_id, **span))
+
+
+def removals(connection: Connection) -> dict[int, list[Removal]]:
+    """By machine."""
+    found: dict[int, list[Removal]] = {}
+    for row in connection.execute(select(influx_removals)):
+        found.setdefault(row.machine_id, []).append(Removal(*row))
+    return found
+
+
+def end_removal(connection: Connection, removal: Removal) -> None:
+    """InfluxDB has emptied the span, so it needs again whatever is still in it."""
+    connection.execute(delete(influx_removals).where(influx_removals.c.id == removal.id))
+    rewind(connection, removal.machine_id, removal.first_ms)
 
 
 def claim(connection: Connection, seen: FeedCursor) -> bool:

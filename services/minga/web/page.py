@@ -22,6 +22,7 @@ from minga.fleet.cooperatives import Cooperative
 from minga.fleet.machines import Machine, get_machine
 from minga.http_limits import Turns
 from minga.i18n import LANGUAGES, Language, Translator
+from minga.ingest.timekeeping.problems import behind_text
 from minga.service import Service
 from minga.sheets import FORMATS, Sheet, export
 from minga.store.database import EVERYTHING
@@ -154,6 +155,10 @@ class Page:
     def machines_in_doubt(self) -> list[AnalysisStatus]:
         with self.read() as connection:
             return in_doubt(connection, self.coop)
+
+    def clock_trouble(self) -> str | None:
+        lag = self.service.clock_lag()
+        return behind_text(lag, self.language) if lag else None
 
     def when(self, value: datetime | int | None) -> str:
         """A moment, or epoch ms, in the cooperative's time."""

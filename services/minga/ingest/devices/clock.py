@@ -24,16 +24,42 @@ class DeviceClock(Struct, omit_defaults=True):
     arrived_ms: int = 0
     late_ms: int = 0
     late_since_ms: int = 0
+    estimated: bool = False  # the shift was learned while the server's own clock was behind
 
-    def observe(self, stamp: Stamp, arrived_ms: int) -> None:
-        """Take the newest stamp of a message that was not retained."""
+    def observe(self, stamp: Stamp, arrived_ms: int, lead_ms: int | None = None) -> None:
+        """Take the newest stamp of a message that was not retained.
+
+        While the server's clock is behind, `arrived_ms` is an estimate that leads that clock by `lead_ms`.
+        """
+        if self.estimated and lead_ms is None:
+            self.shift_ms, self.stamp_ms, self.estimated = 0, None, False
         late_ms = arrived_ms - stamp.at_ms
         if stamp.at_ms != self.stamp_ms:
             self.stamp_since_ms = arrived_ms
         if abs(late_ms - self.late_ms) > EQUALLY_MS or self.stamp_ms is None:
             self.late_ms, self.late_since_ms = late_ms, arrived_ms
-        self.shift_ms = self._shift(stamp, late_ms, arrived_ms)
+        if lead_ms is None:
+            self.shift_ms = self._shift(stamp, late_ms, arrived_ms)
+        elif (shift_ms := self._shift_in_lag(stamp, late_ms, arrived_ms, lead_ms)) != self.shift_ms:
+            self.shift_ms, self.estimated = shift_ms, True
         self.stamp_ms, self.arrived_ms = stamp.at_ms, arrived_ms
+
+    def vouches_for_server(self, stamp: Stamp, clock_ms: int) -> bool:
+        """Whether it seemed slow until the server's clock went back, and has gone on to agree with that."""
+        seemed_slow = self.shift_ms > CLOSE_MS and not self.estimated
+        went_on = self.stamp_ms is not None and stamp.at_ms > self.stamp_ms
+        return seemed_slow and went_on and abs(stamp.at_ms - clock_ms) <= EQUALLY_MS
+
+    def _shift_in_lag(self, stamp: Stamp, late_ms: int, arrived_ms: int, lead_ms: int) -> int:
+        """A device that is ahead of the estimate may be right, and one that is behind it is not."""
+        waited_ms = late_ms - self.shift_ms
+        went_back = self.stamp_ms is not None and stamp.at_ms < self.stamp_ms
+        if went_back and abs(waited_ms - lead_ms) <= EQUALLY_MS:  # it runs on the server, or asks it the time
+            return self.shift_ms + lead_ms
+        has_stopped = arrived_ms - self.stamp_since_ms > CLOSE_MS
+        if waited_ms < 0 and not (has_stopped or self.estimated):
+            return self.shift_ms
+        return self._shift(stamp, late_ms, arrived_ms)
 
     def _shift(self, stamp: Stamp, late_ms: int, arrived_ms: int) -> int:
         """To return `late_ms` is to take the message as live."""

@@ -20,6 +20,8 @@ from minga.ingest.formats.limits import check_table
 from minga.ingest.formats.naming import words_of
 from minga.ingest.formats.parsed import DeviceMessage, ParsedMessage
 from minga.ingest.messages import Message
+from minga.store import clock_lags
+from minga.store.clock_lags import Lag
 from minga_core.reasons import Reason, all_of
 from minga_core.signals import base_signal
 
@@ -74,7 +76,7 @@ class DeviceReader:
             self._connection, self._device, msgspec.json.encode(self._memory), self._last_reading_ms
         )
 
-    def decode(self, message: Message) -> DecodedMessage:
+    def decode(self, message: Message, lag: Lag | None) -> DecodedMessage:
         """No rows, and no error, for a message that is a repeat or is not about readings."""
         memory = self._memory
         held = dict(memory.held)
@@ -91,7 +93,9 @@ class DeviceReader:
             if parsed.restarted:
                 memory.restarted_ms = message.arrived_ms
             if newest := dating.newest([row.stamp for row in parsed.rows if row.stamp], message.arrived_ms):
-                memory.clock.observe(newest, message.arrived_ms)
+                if lag and memory.clock.vouches_for_server(newest, message.arrived_ms - lag.lead_ms):
+                    clock_lags.confirm(self._connection)
+                memory.clock.observe(newest, message.arrived_ms, lag.lead_ms if lag else None)
 
         decoded, usable = DecodedMessage(notes=parsed.notes), False
         for row in parsed.rows:
@@ -102,7 +106,7 @@ class DeviceReader:
             usable |= bool(values)
             self._across_restart(values, message, decoded.notes)
             if values:
-                decoded.rows.append(Row(at_ms, values, row.identity, row.ago_ms))
+                decoded.rows.append(Row(at_ms, values, row.identity, row.ago_ms, memory.clock.estimated))
         check_table(len(decoded.rows), len({signal for row in decoded.rows for signal in row.values}))
         if decoded.notes and not usable:
             raise PayloadError(all_of(decoded.notes))
@@ -116,7 +120,7 @@ class DeviceReader:
         for row in sorted(rows, key=lambda row: row.at_ms or 0) if self._namer.deltas else ():
             for signal in self._namer.deltas & row.values.keys():
                 if signal not in totals:
-                    zeros.append(Row((row.at_ms or 0) - 1, {signal: 0.0}))
+                    zeros.append(Row((row.at_ms or 0) - 1, {signal: 0.0}, estimated=row.estimated))
                 row.values[signal] = totals[signal] = totals.get(signal, 0.0) + row.values[signal]
         return zeros + rows
 

@@ -21,6 +21,7 @@ class Row:
     values: dict[str, float]
     identity: str | None = None
     ago_ms: int | None = None  # before arrival, where that is how its time was given
+    estimated: bool = False  # its time rests on the service's clock, and not on its sender's
 
 
 @dataclass(slots=True)

@@ -32,9 +32,9 @@ _DROPPED = re.compile(r"dropped[= ](\d+)")
 class InfluxUnavailableError(Exception):
     """InfluxDB is away or will not serve us. Nothing is wrong with the points, so they wait."""
 
-    def __init__(self, reason: str, status: int = 0) -> None:
+    def __init__(self, reason: str, status: int = 0, answered: bool = True) -> None:
         super().__init__(reason)
-        self.status = status
+        self.status, self.answered = status, answered
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,8 @@ class Client:
             reason = f"HTTP {error.status}: {_message(error.body) or error.reason}"
             raise InfluxUnavailableError(self._shown(reason), error.status or 0) from None
         except (HTTPError, OSError) as error:
-            raise InfluxUnavailableError(self._shown(f"no answer ({error.__cause__ or error})")) from None
+            reason = self._shown(f"no answer ({error.__cause__ or error})")
+            raise InfluxUnavailableError(reason, answered=False) from None
 
     def _shown(self, reason: str) -> str:
         """Both ends of a long reason, which begins with the cause and may end with a count."""

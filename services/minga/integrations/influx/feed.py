@@ -8,7 +8,7 @@ from sqlalchemy import exc
 
 from minga.clock import DAY_MS, Clock
 from minga.fleet.machines import Machine, list_machines
-from minga.integrations.influx import refusals, status
+from minga.integrations.influx import refusals, removals, status
 from minga.integrations.influx.client import LINES_A_REQUEST, Client, InfluxUnavailableError, RefusedLine
 from minga.integrations.influx.target import Target
 from minga.integrations.influx.writes import PendingWrite, Review, prepare_write
@@ -175,7 +175,9 @@ class InfluxFeed:
                     refusals.set_aside(connection, write.machine.id, its, self._clock())
                     _log_refusals(write.machine, its)
         self._reviews |= {write.machine.id: write.review for write in writes}
-        return restarted or any(write.more for write in writes)
+        # Only now, so that a refusal is not taken for final while InfluxDB refuses everything.
+        emptied = removals.apply(self._database, self._client, [write.machine for write in writes])
+        return restarted or emptied or any(write.more for write in writes)
 
     def _start_again(self) -> bool:
         """The database had to be made, so whatever was fed before is not in it."""

@@ -63,7 +63,8 @@ def prepare_write(
     if len(readings):
         first_ms, write.fed_ms = write.fed_ms + 1, int(readings.times[-1])
         write.lines += reading_lines(machine, readings)
-        write.add(ledger.compare(connection, cursor, "replayed", points, first_ms, write.fed_ms))
+        last_ms = write.fed_ms if write.more else AFTER_ALL  # readings may have been moved back
+        write.add(ledger.compare(connection, cursor, "replayed", points, first_ms, last_ms))
         changed_ms = min(changed_ms, int(readings.times[0]))
 
     write.straggler_ids, stragglers = retention.first_stragglers(connection, machine.id)

@@ -6,6 +6,7 @@ A change here needs a file in migrations/versions.
 from minga.store.schema import (
     accounts,
     alerts,
+    clock,
     derived,
     devices,
     influx,
@@ -21,6 +22,7 @@ from minga.store.schema.columns import metadata
 __all__ = [
     "accounts",
     "alerts",
+    "clock",
     "derived",
     "devices",
     "influx",

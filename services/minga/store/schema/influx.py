@@ -38,6 +38,16 @@ influx_refusals = Table(
     required("data", LargeBinary),
 )
 
+# Spans from which readings have been taken out, until InfluxDB has been told.
+influx_removals = Table(
+    "influx_removals",
+    metadata,
+    key("id", Integer),
+    of_machine(),
+    required("first_ms", BigInteger),
+    required("last_ms", BigInteger),
+)
+
 # The end of the last chunk that was pruned, and its checkpoint.
 horizons = Table(
     "horizons",
