@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
+from minga_core.disk import sync_folder
 from minga_core.wire import MAX_BODY_BYTES, MAX_HEADER_BYTES
 
 SUFFIX = ".minga"
@@ -60,12 +61,7 @@ def write_export(path: Path, frames: Iterable[tuple[str, bytes]]) -> None:
             except BaseException:
                 path.unlink()
                 raise
-        if os.name == "posix":
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+        sync_folder(path.parent)
     except OSError as error:
         raise ExportError(f"{path}: cannot be written: {error.strerror}") from None
     for _ in read_export(path):

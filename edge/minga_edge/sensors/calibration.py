@@ -6,6 +6,7 @@ import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from minga_core.disk import sync_folder
 from minga_edge.sensors.base import SensorError
 
 
@@ -42,10 +43,6 @@ class Calibration:
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            sync_folder(path.parent)
         except OSError as error:
             raise SensorError(f"cannot write {path}: {error.strerror}") from None
