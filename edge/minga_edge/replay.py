@@ -90,6 +90,8 @@ def _blocks(recording: Recording) -> Iterator[Block]:
     ):
         for line, reason in block.problems[: max(_PROBLEMS_SHOWN - problems, 0)]:
             log.warning("%s: skipped at line %d: %s", recording.path.name, line, reason)
+        for note in block.notes:
+            log.warning("%s: %s", recording.path.name, note)
         problems += len(block.problems)
         signals |= dict.fromkeys(block.columns)
         yield block

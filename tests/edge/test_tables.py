@@ -82,10 +82,81 @@ def test_a_file_reads_the_same_however_it_was_saved(read, form):
         ("Velocidad", "(50)", "rpm", -50),
         ("Velocidad (m/s)", "3", "velocidad_m_s", 3),
         ("Humedad (%)", "18", "humedad", 18),
+        ('"Temp, °F (LGR S/N: 1, SEN S/N: 1)"', "212", "temperature_c", 100),
+        ("Ch: 1 - Temperature   (°F )", "212", "temperature_c", 100),
+        ('"Temperature , deg F"', "212", "temperature_c", 100),
+        ("Temp of motor", "50", "temperature_c", 50),
+        ("Current [mA] RMS", "5700", "current_a", 5.7),
+        ("mA current", "5700", "current_a", 5.7),
+        ("motor_current_ma", "5700", "current_a", 5.7),
+        ("I (A)", "5.7", "current_a", 5.7),
+        ("Current L2 (A)", "5.7", "current_a.l2", 5.7),
+        ("Voltage phase C", "220", "voltage_v.l3", 220),
+        ("ActivePower_kW", "1.5", "power_w", 1500),
+        ("Pump power (kW)", "1.5", "power_w", 1500),
+        ("Motor speed (rpm)", "1750", "rpm.motor", 1750),
+        ("Power (mW)", "900", "power_mw", 900),
+        ("Apparent power", "900", "apparent_power", 900),
+        ("Power factor", "0.8", "power_factor", 0.8),
+        ('"Batt, V"', "3.6", "batt_v", 3.6),
+        ("Battery voltage", "3.6", "battery_voltage", 3.6),
+        ("C", "3", "c", 3),
+        ("CV", "3", "cv", 3),
+        ("kW", "3", "power_w", 3000),
+        ("Sensor A", "3", "sensor_a", 3),
+        ("Signal (V)", "3", "signal_v", 3),
     ],
 )
 def test_a_heading_gives_the_signal_and_its_unit(read, heading, cell, signal, value):
     assert rows(read(f"time,{heading}\n1780000000,{cell}\n")) == [(T0, {signal: pytest.approx(value)})]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("time_utc", "2026-05-28 20:26:40"),
+        ("UTC time", "2026-05-28 20:26:40"),
+        ("Time (Z)", "2026-05-28 20:26:40"),
+        ('"Date Time, GMT-07:00"', "2026-05-28 13:26:40"),
+        ("Fecha (UTC−3)", "2026-05-28 17:26:40"),
+        ("Timestamp [+05:30]", "2026-05-29 01:56:40"),
+        ("Time (Europe/Madrid)", "2026-05-28 22:26:40"),
+        ("Date-Time (EST)", "2026-05-28 15:26:40"),
+        ("Date-Time (PDT/PST)", "2026-05-28 13:26:40"),
+        ("time_cest", "2026-05-28 22:26:40"),
+        ("Time zone: UTC+2\ntime", "2026-05-28 22:26:40"),
+        ("time (UTC+2)", "2026-05-28T20:26:40Z"),
+        ("created_at", "2026-05-28 20:26:40 UTC"),
+        ("time", "2026-05-28 22:26:40 +0200 CEST"),
+        ("time", "2026.05.28.15.26.40"),
+        ("time", "2026-05-28_15-26-40"),
+        ("time", "28.05.2026 15.26.40"),
+        ("time", "2026/5/28 (Thursday) 15:26:40"),
+        ("time", "Thu May 28 15:26:40 2026"),
+        ("time", "15:26:40 28/5/2026"),
+        ("year,month,day,hour,minute,second", "2026,5,28,15,26,40"),
+    ],
+)
+def test_a_time_is_read_in_the_zone_that_its_heading_names_however_it_is_written(read, heading, cell):
+    assert rows(read(f"{heading},rpm\n{cell},5\n", zone=ZoneInfo("America/Lima"))) == [(T0, {"rpm": 5})]
+
+
+def test_rows_that_run_through_midnight_show_which_number_is_the_day(read):
+    content = "time,rpm\n01/02/1970 23:59:30,1\n01/03/1970 00:00:30,1\n"
+    assert times(read(content)) == [2 * 86_400_000 - 30_000, 2 * 86_400_000 + 30_000]
+
+
+def test_another_motors_column_is_not_taken_for_the_main_one(read):
+    blocks = read("time,rpm,Blower current (A),Bearing temp (°F)\n1780000000,5,2,212\n")
+    assert rows(blocks) == [
+        (T0, {"rpm": 5, "blower_current_a": 2, "temperature_c.bearing": pytest.approx(100)})
+    ]
+
+
+def test_a_header_that_changes_is_followed(read):
+    blocks = read("time,rpm,cycles\n1780000000,1,2\ntime,cycles,rpm,new\n1780000001,4,3,9\n")
+    assert [values for _, values in rows(blocks)] == [{"rpm": 1, "cycles": 2}, {"rpm": 3, "cycles": 4}]
+    assert problems(blocks) == [(3, "the new column 'new' is left out")]
 
 
 def test_a_file_with_no_header_is_mapped_by_number(read):

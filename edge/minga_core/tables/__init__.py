@@ -1,12 +1,14 @@
-"""Tables as people save them.
+"""Tables as people and other tools save them.
 
-`text`, `header`, `numbers` and `dates` work on any rows of cells. `vocabulary`, `layout` and `readings`
-turn those rows into readings.
+`text`, `header`, `numbers` and `dates` work on any rows of cells. For readings, start at `readings`. It finds
+the headings (`grid`), the time (`timing`), the series of values (`series`) and the signal of each (`columns`,
+`energy`), and then reads the rows (`scanning`).
 """
 
+from minga_core.tables.block import Block
 from minga_core.tables.dates import DateOrder
 from minga_core.tables.numbers import DecimalMark
-from minga_core.tables.readings import Block, read_readings
+from minga_core.tables.readings import read_readings
 from minga_core.tables.rows import Problem, TableError
 from minga_core.tables.vocabulary import parse_mapping
 

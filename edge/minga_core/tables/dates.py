@@ -1,9 +1,10 @@
 """Dates and times as spreadsheets and loggers write them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import date, datetime, timedelta
-from typing import Literal
+from typing import Literal, get_args
 
 from minga_core.signals import fold
 from minga_core.tables.rows import Hint, Message, TableError, at_line, quoted
@@ -14,6 +15,7 @@ DateOrder = Literal["day-first", "month-first"]
 _DAY_MS = 86_400_000
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _EVIDENCE_ROWS = 1000
+_MAX_MIDNIGHT_GAP_MS = 3_900_000
 # A bare number is a time only within 2000-2099: seconds since a logger started must not become 1970.
 _EPOCH_RANGE_MS = range(946_684_800_000, 4_102_444_800_000)
 _SERIAL_OF_EPOCH = 25_569
@@ -21,17 +23,33 @@ _MAX_DATE_LENGTH = 60
 _SECONDS_MS = {f"{second:02}": second * 1000 for second in range(60)}
 
 _CLOCK = (
-    r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
+    r"(\d\d?):(\d\d?)(?::(\d\d?)(?:[.,](\d+))?)?"
     r"(?:\s*([ap])\.?\s*m\.?)?(?:\s*(z|utc|gmt))?(?:\s*([-+]\d\d)(?::?([0-5]\d))?)?"
 )
 _CLOCK_ALONE = re.compile(_CLOCK, re.IGNORECASE)
 _DATE_AND_CLOCK = re.compile(r"(.{5,40})[\sT_]" + _CLOCK, re.IGNORECASE)
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)(?![\d.])")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/._](\d\d?)[-/._](\d\d?)")
+_YEAR_LAST = re.compile(r"(\d\d?)[-/._](\d\d?)[-/._](\d{4}|\d\d)(?![\d.])")
 _WEEKDAY = r"(?:[a-z]+\.?,? )?"
 _DAY_MONTH = re.compile(_WEEKDAY + r"(\d\d?)(?:[-/. ]| de )([a-z]{3,10})\.?(?:[-/ ]|, | del? )(\d{4}|\d\d)")
 _MONTH_DAY = re.compile(_WEEKDAY + r"([a-z]{3,10})\.? (\d\d?),? (\d{4})")
 _COMPACT = re.compile(r"(20\d\d)(\d\d)(\d\d)[T_ ]?(\d\d)(\d\d)(\d\d)(Z|[-+]\d{4})?")
+_DIGITS_DATE = r"\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._]\d\d?[-/._](?:\d{4}|\d\d)"
+# Loggers' ways of writing a time, each with the usual way of writing the same.
+_UNUSUAL = [
+    (re.compile(pattern, re.IGNORECASE), usual)
+    for pattern, usual in (
+        (
+            rf"({_DIGITS_DATE})[-._T ](\d\d?)[-._h](\d\d?)[-._m](\d\d?(?:[.,]\d+)?)s?(z| ?[ap]m)?",
+            r"\1 \2:\3:\4\5",
+        ),
+        (rf"({_DIGITS_DATE})[-._T ](\d\d?)[-._h](\d\d)", r"\1 \2:\3"),
+        (rf"({_DIGITS_DATE}) \([a-zé]+\) (.+)", r"\1 \2"),
+        (rf"(\d\d?:[\d:.]+(?: ?[ap]m)?)[ ,-]+({_DIGITS_DATE})", r"\2 \1"),
+        (r"(?:[a-z]{3} )?([a-z]{3}) +(\d\d?) (\d\d?:\d\d:\d\d(?: utc| gmt)?) (\d{4})", r"\1 \2 \4 \3"),
+        (r"(.{5,40} [\d:.]+ [-+]\d{4}) (?:[a-z]{3,5}|[-+]\d\d)", r"\1"),
+    )
+]
 _NUMBER = re.compile(r"\d{1,20}(?:[.,]\d+)?")
 # Whole columns, with a line end after each cell.
 _ISO = r"20\d\d-\d\d-\d\d[T ](?:[01]\d|2[0-3]):\d\d:\d\d(?:\.\d{1,6})?"
@@ -62,12 +80,24 @@ def is_clock(cell: str) -> bool:
 
 
 def has_clock(cell: str) -> bool:
-    return _DATE_AND_CLOCK.fullmatch(cell.strip()) is not None
+    return _date_and_clock(cell.strip()) is not None
+
+
+def has_seconds(cell: str) -> bool:
+    """Whether a date and time, or a time of day, is written with its seconds."""
+    match = _date_and_clock(cell.strip())
+    return match[4] is not None if match else cell.count(":") != 1
+
+
+def is_epoch(cell: str) -> bool:
+    """Whether a cell has as many digits as an epoch time."""
+    whole = cell.strip().replace(",", ".").partition(".")[0]
+    return whole.isdecimal() and len(whole) >= 10
 
 
 def is_date(cell: str) -> bool:
     """Whether a cell has the shape of a date, with or without a time."""
-    match = _DATE_AND_CLOCK.fullmatch(cell.strip())
+    match = _date_and_clock(cell.strip())
     return _date_parts(match[1] if match else cell, "day-first") is not None
 
 
@@ -77,21 +107,32 @@ def is_serial(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None and 36_526 <= float(cell.replace(",", ".")) < 73_051
 
 
-def detect_date_order(cells: Iterable[tuple[int, str]]) -> DateOrder | None:
-    """The order that a day above 12 proves, given (line, cell) pairs; None where it makes no difference.
+class DateOrderUnknown(TableError):
+    """No date shows whether the day or the month comes first."""
 
+
+def detect_date_order(cells: Iterable[tuple[int, str]]) -> DateOrder | None:
+    """The order of day and month, given (line, cell) pairs; None where it makes no difference.
+
+    A day above 12 proves it. Failing that, rows that run through a midnight show which number is the day.
     Reads only as far as it must. Raises TableError if nothing proves it, or if both are proved.
     """
     proofs: dict[DateOrder, str] = {}
-    doubt, others = "", 0
+    at_midnight: set[DateOrder] = set()
+    doubt, others, before = "", 0, (0, 0, "")
     for count, (line, cell) in enumerate(cells):
         if count >= _EVIDENCE_ROWS and (proofs or others == count):
             break
-        match = _YEAR_LAST.match(cell.strip(" \t\xa0'"))
+        text = cell.strip(" \t\xa0'")
+        whole = _date_and_clock(text)
+        match = _YEAR_LAST.match(whole[1] if whole else text)
         if match is None:
             others += 1
             continue
         first, second = int(match[1]), int(match[2])
+        if (first, second) != before[:2]:
+            at_midnight.update(_orders_across_midnight(before[2], text))
+        before = first, second, text
         if second <= 12 < first <= 31:
             proofs.setdefault("day-first", at_line(line, quoted(cell)))
         elif first <= 12 < second <= 31:
@@ -106,8 +147,19 @@ def detect_date_order(cells: Iterable[tuple[int, str]]) -> DateOrder | None:
             hint=Hint(", or choose with --date-order"),
         )
     if doubt and not proofs:
-        raise TableError(doubt)
+        if len(at_midnight) != 1:
+            raise DateOrderUnknown(doubt)
+        return at_midnight.pop()
     return next(iter(proofs), None)
+
+
+def _orders_across_midnight(one: str, other: str) -> Iterator[DateOrder]:
+    """Yield the orders under which two times on different dates are within about an hour of each other."""
+    for order in get_args(DateOrder):
+        with suppress(ValueError):
+            parse = TimeParser(order).parse
+            if abs(parse(one)[0] - parse(other)[0]) <= _MAX_MIDNIGHT_GAP_MS:
+                yield order
 
 
 class TimeParser:
@@ -144,11 +196,11 @@ class TimeParser:
         if cell[at + 2 :] == after and cell[:at] == before and cell[at : at + 2] in _SECONDS_MS:
             return minute_ms + _SECONDS_MS[cell[at : at + 2]], zoned
         cell = cell.strip().lstrip("'")
-        match = _DATE_AND_CLOCK.fullmatch(cell) if ":" in cell else None
+        match = None if cell.isdigit() else _date_and_clock(cell)
         if match is None:
             return self._without_clock(cell)
         ms, zoned = self._with_clock(cell, match)
-        if match[4] in _SECONDS_MS and int(match[2]) < 24:
+        if match.string == cell and match[4] in _SECONDS_MS and int(match[2]) < 24:
             self._last_minute = (
                 cell[: match.start(4)],
                 cell[match.end(4) :],
@@ -210,6 +262,17 @@ class TimeParser:
                 else ""
             )
             raise TableError("{cell} is not in the calendar{hint}", cell=quoted(cell), hint=how) from None
+
+
+def _date_and_clock(cell: str) -> re.Match[str] | None:
+    if len(cell) > 2 * _MAX_DATE_LENGTH:
+        return None
+    if ":" in cell and (match := _DATE_AND_CLOCK.fullmatch(cell)) and not match[1].endswith(")"):
+        return match
+    for pattern, usual in _UNUSUAL:
+        if match := pattern.fullmatch(cell):
+            return _DATE_AND_CLOCK.fullmatch(match.expand(usual))
+    return None
 
 
 def _date_parts(text: str, order: DateOrder) -> tuple[int, int, int] | None:

@@ -1,213 +1,137 @@
-"""Which columns of a table hold the time, and which hold signals."""
+"""How a table is read: its times, its signals, and the way its dates and numbers are written."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from itertools import pairwise
 
-from minga_core.signals import fold, signal_name
-from minga_core.tables import vocabulary
-from minga_core.tables.dates import has_clock, is_clock, is_date, is_serial
-from minga_core.tables.header import filled, find_header, is_value
-from minga_core.tables.rows import Hint, Message, Row, TableError, quoted
-from minga_core.tables.vocabulary import TIME, Unit
+from minga_core.tables.bags import as_doses, doubt_about_bags, mass_column, set_points
+from minga_core.tables.choices import Choices
+from minga_core.tables.columns import SignalColumn, find_columns
+from minga_core.tables.dates import (
+    DateOrder,
+    DateOrderUnknown,
+    TimeParser,
+    detect_date_order,
+    has_clock,
+    has_seconds,
+    is_date,
+    is_serial,
+)
+from minga_core.tables.grid import Grid
+from minga_core.tables.numbers import DecimalMark, detect_decimals, is_number
+from minga_core.tables.rows import Hint, Message, quoted
+from minga_core.tables.series import Split, find_series
+from minga_core.tables.timing import Timing, find_timing
+from minga_core.tables.zones import zone_named, zone_text
 
-_MAP = Hint("--map ")
-_MAX_HEADING_LENGTH = 200
-
-
-@dataclass(frozen=True)
-class SignalColumn:
-    index: int
-    label: str  # for messages
-    signal: str
-    unit: Unit
-    expected: bool  # mapped or known, so that text in it is a problem
+_HOBO_TIME = re.compile(r"Date Time, GMT|Date-Time \(")
+_ZONE_TITLE = re.compile(r"(time ?zone|zona horaria|huso horario)\b(.*)", re.IGNORECASE)
+_MINUTE_MS, _DAY_MS = 60_000, 86_400_000
 
 
 @dataclass(frozen=True)
 class Layout:
-    first_row: int  # how many rows come before the data
-    header: list[str]  # as in the file; empty if it has none
-    width: int
-    time: int
-    clock: int | None  # a separate column for the time of day
-    utc: bool  # the heading says so
+    grid: Grid
+    timing: Timing
+    keys: list[int]  # the columns that say what a row's value is, in a long table
     columns: list[SignalColumn]
-
-    def time_text(self, cells: list[str]) -> str:
-        day = cells[self.time] if self.time < len(cells) else ""
-        if self.clock is None:
-            return day
-        return f"{day.strip()} {cells[self.clock].strip() if self.clock < len(cells) else ''}"
-
-
-def find_layout(sample: Sequence[Row], mapping: Mapping[str, str]) -> Layout:
-    """Work out the layout from a table's first rows."""
-    keys = {fold(key) for key in mapping if not key.strip().isdecimal()}
-
-    def is_expected(name: str) -> bool:
-        if len(name.strip()) > _MAX_HEADING_LENGTH:
-            return False
-        return fold(name) in keys or vocabulary.is_time_name(name) or bool(vocabulary.recognise(name))
-
-    at, first_row = find_header(sample[:100], is_expected)
-    header = sample[at][1] if at is not None else []
-    headings = [" ".join(cell.split())[:_MAX_HEADING_LENGTH] for cell in header]
-    if header and first_row < len(sample) and _is_unit_row(sample[first_row][1]):
-        for index, unit in enumerate(sample[first_row][1][: len(headings)]):
-            if unit.strip(" -") and vocabulary.without_unit(headings[index]) == headings[index]:
-                headings[index] += f" ({unit.strip(' ()[]')})"
-        first_row += 1
-    data = [cells for _, cells in sample[first_row:]]
-    if not data:
-        raise TableError("has no rows of readings") if sample else TableError("is empty")
-    headings = headings or [""] * max(map(len, data))
-    if len(headings) < 2:
-        raise TableError(
-            "line {line}: {cell} is a single column; a time and a value are "
-            "needed, separated by a comma, a semicolon or a tab",
-            line=sample[0][0],
-            cell=quoted(sample[0][1][0]),
-        )
-    mapped = _mapped(headings, mapping)
-    time, clock = _time_columns(headings, mapped, data)
-    utc = any(vocabulary.says_utc(headings[index]) for index in (time, clock) if index is not None)
-    columns = _signal_columns(headings, mapped, {time, clock})
-    return Layout(first_row, header, len(headings), time, clock, utc, columns)
+    zone: tzinfo | None  # of the times that give none
+    date_order: DateOrder | None
+    serials: bool  # the times are a spreadsheet's counts of days
+    decimals: Mapping[int, DecimalMark | None]
+    #: Rows that share a time follow one another within so many ms: a minute, where the seconds were cut off.
+    coarse_ms: int = 0
+    newest_first: bool = False
+    is_list: bool = False  # of doses, whose times are made up
 
 
-def _is_unit_row(cells: list[str]) -> bool:
-    return not any(map(is_value, cells)) and any(map(vocabulary.is_unit, filled(cells)))
+def split_table(grid: Grid, choices: Choices) -> tuple[Timing, Split]:
+    timing = find_timing(grid, choices.start, is_list=mass_column(grid) is not None)
+    return timing, find_series(grid, timing)
 
 
-def _mapped(headings: list[str], mapping: Mapping[str, str]) -> dict[int, str]:
-    mapped: dict[int, str] = {}
-    for key, target in mapping.items():
-        signal = signal_name(target)
-        if signal is None:
-            raise TableError(
-                "{hint}{name} is not a signal name such as current_a",
-                hint=_map_hint(f"{key}={target}"),
-                name=repr(target),
-            )
-        index = column_index(headings, key)
-        if mapped.setdefault(index, signal) != signal:
-            raise TableError("--map gives column {column} twice", column=_label(headings, index))
-    return mapped
-
-
-def _map_hint(given: str) -> Hint:
-    return Hint("--map {given}: ", given=given)
-
-
-def column_index(headings: list[str], key: str) -> int:
-    """The column that a user names by its heading or its number."""
-    for names in (headings, [vocabulary.without_unit(heading) for heading in headings]):
-        found = [index for index, name in enumerate(names) if name and fold(name) == fold(key)]
-        if len(found) > 1:
-            raise TableError(
-                "{hint}several columns have that name; give its number instead", hint=_map_hint(key)
-            )
-        if found:
-            return found[0]
-    if key.strip().isdecimal() and len(key) < 10 and 1 <= int(key) <= len(headings):
-        return int(key) - 1
-    raise TableError(
-        "{hint}there is no such column; {columns}", hint=_map_hint(key), columns=_listing(headings)
+def find_layout(grid: Grid, choices: Choices, notes: list[Message]) -> Layout:
+    """Work out the layout. What was assumed is added to `notes`."""
+    timing, split = split_table(grid, choices)
+    time_text = timing.new_pass()
+    times = [time_text(cells) for _, cells in grid.sample]
+    times_repeat = len(set(times)) < len(times)
+    only_dates = times_repeat and is_date(times[0]) and not has_clock(times[0])
+    is_list = not timing.columns or bool(only_dates and choices.machine.dose_g and not split.keys)
+    mass = mass_column(grid) if is_list else None
+    if mass is None:
+        columns = find_columns(grid, split.series, choices, notes)
+    else:
+        columns = [SignalColumn(each, "dose_g") for each in split.series if each.index == mass]
+        columns += set_points(split.series)
+    indexes = sorted({column.series.index for column in columns})
+    order = choices.date_order or _date_order(grid, timing, times, notes)
+    decimals: Mapping[int, DecimalMark | None] = (
+        dict.fromkeys(indexes, choices.decimal)
+        if choices.decimal
+        else detect_decimals(grid.data(), indexes, grid.table.delimiter)
     )
+    zone = _zone(grid, timing, choices.zone, notes)
+    layout = Layout(grid, timing, split.keys, columns, zone, order, _are_serials(times), decimals)
+    if mass is not None:
+        columns[0] = as_doses(grid, columns[0].series, decimals[mass], choices.machine, notes)
+        return replace(layout, columns=columns, coarse_ms=_DAY_MS if only_dates else 0, is_list=True)
+    for column in columns:
+        notes += doubt_about_bags(grid, column, decimals[column.series.index], choices.machine)
+    return layout if only_dates else _with_cut_seconds(layout, times)
 
 
-def _time_columns(
-    headings: list[str], mapped: dict[int, str], data: list[list[str]]
-) -> tuple[int, int | None]:
-    def mostly(test: Callable[[str], bool], index: int) -> bool:
-        cells = filled([cells[index] for cells in data[:50] if index < len(cells)])
-        return sum(map(test, cells)) * 2 > len(cells)
-
-    free = [index for index in range(len(headings)) if index not in mapped]
-    chosen = [index for index, signal in mapped.items() if signal == TIME]
-    named = [index for index in free if vocabulary.is_time_name(headings[index])]
-    clocks = [index for index in chosen + named if mostly(is_clock, index)]
-    days = [index for index in chosen if index not in clocks]
-    if len(days) > 1:
-        raise TableError("--map gives several columns as the time; give one, or a date and a time of day")
-    days = days or [index for index in named if index not in clocks]
-    if not days:
-        guess = next((index for index in free if mostly(is_date, index)), None)
-        what = Message("has a time of day but no date") if clocks else Message("has no column named time")
-        example = "COLUMN" if guess is None else guess + 1
-        raise TableError(
-            "{what}; name the column with {flag}{example}=time ({columns})",
-            what=what,
-            flag=_MAP,
-            example=example,
-            columns=_listing(headings),
+def _date_order(grid: Grid, timing: Timing, times: list[str], notes: list[Message]) -> DateOrder | None:
+    time_text = timing.new_pass()
+    try:
+        return detect_date_order((line, time_text(cells)) for line, cells in grid.data())
+    except DateOrderUnknown:
+        from_hobo = any(_HOBO_TIME.match(grid.headings[index]) for index in timing.columns)
+        if not (from_hobo and times[0].rstrip().endswith(("AM", "PM"))):
+            raise
+    notes.append(
+        Message(
+            "{cell} is read with the month first, as HOBO loggers write it{hint}",
+            cell=quoted(times[0]),
+            hint=Hint("; if that is wrong, use --date-order day-first"),
         )
-    time = max(
-        days, key=lambda index: (mostly(has_clock, index), mostly(_is_epoch, index), mostly(is_date, index))
     )
-    if clocks and mostly(lambda cell: is_serial(cell) and cell.strip().isdecimal(), time):
-        return time, clocks[0]
-    if mostly(has_clock, time) or not mostly(is_date, time):
-        return time, None
-    if not clocks and (other := next((index for index in free if mostly(is_clock, index)), None)) is not None:
-        raise TableError(
-            "column {dates} has only dates; if column {other} is the "
-            "time of day, add {flag}{number}=time, and if not, {flag}{number}=other",
-            dates=_label(headings, time),
-            other=_label(headings, other),
-            flag=_MAP,
-            number=other + 1,
-        )
-    return time, clocks[0] if clocks else None
+    return "month-first"
 
 
-def _is_epoch(cell: str) -> bool:
-    whole = cell.strip().replace(",", ".").partition(".")[0]
-    return whole.isdecimal() and len(whole) >= 10
-
-
-def _signal_columns(
-    headings: list[str], mapped: dict[int, str], taken: set[int | None]
-) -> list[SignalColumn]:
-    columns: dict[str, SignalColumn] = {}
-    for index, heading in enumerate(headings):
-        if index in taken:
-            continue
-        known = vocabulary.recognise(heading)
-        if index in mapped:
-            signal, unit, expected = mapped[index], vocabulary.mapped_unit(heading, mapped[index]), True
-        elif known and known[0] not in mapped.values():
-            signal, unit, expected = *known, True
-        else:
-            signal, unit, expected = vocabulary.own_name(heading) or "", Unit(), False
-            if signal in mapped.values() or signal in columns:
-                signal = f"{signal[:58]}_{index + 1}"
-        if signal in columns:
-            raise TableError(
-                "columns {one} and {other} are both {signal}; rename one, as in {flag}{number}={signal}.b",
-                one=columns[signal].label,
-                other=_label(headings, index),
-                signal=signal,
-                flag=_MAP,
-                number=index + 1,
+def _zone(grid: Grid, timing: Timing, site: tzinfo | None, notes: list[Message]) -> tzinfo | None:
+    """The zone that the heading of the time names, or a title above it; else the site's."""
+    titles = [found[2] for title in grid.titles if (found := _ZONE_TITLE.search(title))]
+    for text in filter(None, map(zone_text, [*(grid.headings[index] for index in timing.columns), *titles])):
+        if zone := zone_named(text, site):
+            return zone
+        notes.append(
+            Message(
+                "the zone {name} is not known, so the times are read as local{hint}",
+                name=quoted(text),
+                hint=Hint("; give it with --timezone"),
             )
-        if signal not in ("", TIME):
-            columns[signal] = SignalColumn(index, _label(headings, index), signal, unit, expected)
-    if not columns:
-        raise TableError(
-            "has no named column of values; name one, as in {flag}2=power_w ({columns})",
-            flag=_MAP,
-            columns=_listing(headings),
         )
-    return list(columns.values())
+    return site
 
 
-def _label(headings: list[str], index: int) -> str:
-    return quoted(headings[index]) if headings[index] else str(index + 1)
+def _are_serials(times: list[str]) -> bool:
+    """Whether the times are a spreadsheet's day counts. Whole numbers alone could as well be seconds."""
+    cells = list(filter(is_number, times))
+    return all(map(is_serial, cells)) and any("." in cell or "," in cell for cell in cells)
 
 
-def _listing(headings: list[str]) -> Message:
-    if not any(headings):
-        return Message("the file has no header, so its columns are 1 to {count}", count=len(headings))
-    names = ", ".join(_label(headings, index) for index in range(min(len(headings), 20)))
-    return Message("the columns are {names}", names=names)
+def _with_cut_seconds(layout: Layout, texts: list[str]) -> Layout:
+    """Times have lost their seconds if they are written with none, or if most repeat a whole minute."""
+    parse, times, written = TimeParser(layout.date_order, serials=layout.serials).parse, list[int](), False
+    for text in texts:
+        with suppress(ValueError):
+            times.append(parse(text)[0])
+            written = written or has_seconds(text)
+    repeats = sum(one == other for one, other in pairwise(times))
+    if not times or any(time % _MINUTE_MS for time in times) or (written and repeats * 3 < len(times)):
+        return layout
+    return replace(layout, coarse_ms=_MINUTE_MS, newest_first=times[0] > times[-1] and not layout.keys)

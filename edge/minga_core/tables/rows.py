@@ -78,3 +78,14 @@ def quoted(cell: str) -> str:
     """A cell as it is shown in a message."""
     cell = cell.strip()
     return repr(cell if len(cell) <= 40 else cell[:40] + "…")
+
+
+def fitted(cells: list[str], width: int) -> list[str]:
+    if any(cell.strip() for cell in cells[width:]):
+        raise TableError(
+            "the row has {cells} cells but the table has {width} columns; "
+            "where commas separate cells, a decimal comma needs quotes",
+            cells=len(cells),
+            width=width,
+        )
+    return cells[:width] + [""] * (width - len(cells))

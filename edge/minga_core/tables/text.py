@@ -9,7 +9,9 @@ from collections.abc import Generator, Iterator
 from itertools import islice
 from pathlib import Path
 
+from minga_core.tables.dates import is_epoch
 from minga_core.tables.header import is_value
+from minga_core.tables.numbers import is_number
 from minga_core.tables.rows import (
     MAX_COLUMNS,
     MAX_ROW_LENGTH,
@@ -51,16 +53,16 @@ class TextTable:
         self.progress = 0.0
         self._path = path
         self._encoding = _encoding(first_bytes(path))
-        sample = [line[: MAX_COLUMNS - 1] for line in islice(self._lines(), 300) if line.strip()]
+        sample = [line[: MAX_COLUMNS - 1] for line in islice(self.lines(), 300) if line.strip()]
         declared = _SEP_LINE.fullmatch(sample[0].strip(" ")) if sample else None
         self._declared = declared is not None
-        self.delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda mark: _fit(sample, mark))
+        self.delimiter = declared[1] if declared else _delimiter(sample)
 
     def rows(self, on_oversize: OnOversize = refuse) -> Generator[Row, None, None]:
-        rows = _split(self._lines(), self.delimiter, on_oversize)
+        rows = _split(self.lines(), self.delimiter, on_oversize)
         yield from islice(rows, 1, None) if self._declared else rows
 
-    def _lines(self) -> Iterator[str]:
+    def lines(self) -> Iterator[str]:
         """Without their ends, or a power cut's zeros. One that is too long is cut, and is still too long."""
         errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
         try:
@@ -114,6 +116,14 @@ def mend(line: str) -> str:
         else:
             line = data.decode("cp1252", "replace")
     return line.replace("\ufeff", "")
+
+
+def _delimiter(sample: list[str]) -> str:
+    """In a single column of numbers under its heading, a comma is a decimal mark."""
+    numbers = [line for line in sample if is_number(line) and not is_epoch(line)]
+    with_comma = [line for line in sample if "," in line]
+    one_column = 0 < len(with_comma) < len(sample) and set(with_comma) <= set(numbers)
+    return ";" if one_column else max(_DELIMITERS, key=lambda mark: _fit(sample, mark))
 
 
 def _fit(sample: list[str], delimiter: str) -> tuple[int, int]:

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from minga_core.signals import KNOWN, base_signal, fold, signal_name
-from minga_core.tables.rows import Hint, TableError
+from minga_core.tables.rows import TableError
+from minga_core.tables.zones import without_zone
 from minga_core.units import POUND_KG, find_unit
 
-TIME = "time"
+# What a column can be mapped to, besides a signal.
+TIME, NAME, VALUE, UNIT, IGNORE = "time", "name", "value", "unit", "ignore"
+INTERVAL_ENERGY = "interval_wh"  # the energy of each row's own interval, where `energy_wh` is a running total
 
 
 class Unit(NamedTuple):
@@ -27,7 +30,7 @@ _MASS_KG = {"kg": 1.0, "g": 1e-3, "mg": 1e-6, "lb": POUND_KG, "oz": POUND_KG / 1
 _IN_KG = {unit: Unit(kg) for unit, kg in _MASS_KG.items()}
 _IN_G = {unit: Unit(kg * 1000) for unit, kg in _MASS_KG.items()}
 
-# Names are written as `_squash` leaves them.
+# Names are written as `squash` leaves them.
 _QUANTITIES = {
     "current_a": _Quantity(
         "current corriente intensidad amperaje amps amperios",
@@ -55,11 +58,12 @@ _QUANTITIES = {
         "vibration vibracion", {"g-force": Unit(), "mg": Unit(1e-3), "ms2": Unit(1 / 9.80665)}
     ),
 }
+QUANTITY_NAMES = {name: signal for signal, each in _QUANTITIES.items() for name in each.names.split()}
 # Units with no fixed relation to any signal's. A quintal and an arroba differ from place to place.
 _UNCONVERTIBLE = ("quintal", "arroba", "ms", "mms", "kmh", "hz", "va", "kva", "percent")
 
 _TIME_NAME = re.compile(
-    r"(timestamp|datetime|dateandtime|fechay?hora|marcatemporal|marcadetiempo|unixtime|epoch|time|ts"
+    r"(?:local)?(timestamp|datetime|dateandtime|fechay?hora|marcatemporal|marcadetiempo|unixtime|epoch|time|ts"
     r"|date|fecha|dia|hora|tiempo)(local|utc|gmt)?(s|ms|us|ns)?"
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
@@ -80,29 +84,34 @@ def parse_mapping(pairs: Iterable[str]) -> dict[str, str]:
     return mapping
 
 
+def target_named(text: str) -> str | None:
+    """What a column is mapped to: "current_a", or with a unit "current_a mA" for "current_a (mA)"."""
+    signal, bracket = signal_name(without_unit(text)), _BRACKETS.search(text)
+    if signal and bracket:
+        return f"{signal} {bracket[1]}" if unit_of(signal, bracket[1]) else None
+    return signal
+
+
 def without_unit(heading: str) -> str:
     return _BRACKETS.sub("", heading).strip()
 
 
 def is_time_name(heading: str) -> bool:
-    return _TIME_NAME.fullmatch(_squash(without_unit(heading))) is not None
-
-
-def says_utc(heading: str) -> bool:
-    return _squash(heading).endswith(("utc", "gmt"))
+    return _TIME_NAME.fullmatch(squash(without_unit(without_zone(heading)))) is not None
 
 
 def is_unit(text: str) -> bool:
-    return bool(find_unit(_squash(text), _UNCONVERTIBLE)) or any(
+    return bool(find_unit(squash(text), _UNCONVERTIBLE)) or any(
         unit_of(signal, text) for signal in _QUANTITIES
     )
 
 
 def unit_of(signal: str, text: str) -> Unit | None:
     """The unit that the text spells, if the signal can be measured in it."""
-    quantity = _QUANTITIES.get(base_signal(signal))
+    base = base_signal(signal)
+    quantity = _QUANTITIES.get("energy_wh" if base == INTERVAL_ENERGY else base)
     units = quantity.units if quantity else {}
-    return units.get(find_unit(_squash(text), units) or "")
+    return units.get(find_unit(squash(text), units) or "")
 
 
 def recognise(heading: str) -> tuple[str, Unit] | None:
@@ -112,7 +121,7 @@ def recognise(heading: str) -> tuple[str, Unit] | None:
         bracket = _BRACKETS.search(heading)
         unit = unit_of(name, bracket[1]) if bracket else Unit()
         return (name, unit) if unit else None
-    key = _squash(heading)
+    key = squash(heading)
     for signal, quantity in _QUANTITIES.items():
         for alias in (signal.replace("_", ""), *quantity.names.split()):
             if key.startswith(alias):
@@ -122,35 +131,12 @@ def recognise(heading: str) -> tuple[str, Unit] | None:
     return None
 
 
-def mapped_unit(heading: str, signal: str) -> Unit:
-    """The unit of a column that the user has mapped to a signal."""
-    if base_signal(signal) not in KNOWN:
-        return Unit()
-    if bracket := _BRACKETS.search(heading):
-        unit = unit_of(signal, bracket[1])
-        if unit is None and is_unit(bracket[1]):
-            raise TableError(
-                "column {column} is in {unit}, which cannot be converted to {signal}; "
-                "give it another name{hint}",
-                column=repr(heading),
-                unit=repr(bracket[1]),
-                signal=signal,
-                hint=Hint(" with --map"),
-            )
-        return unit or Unit()
-    # A single letter at the end, as in "Sensor F", is more often a label than a unit.
-    last = re.split(r"[\s_/]", heading)[-1]
-    known = recognise(heading)
-    if known and base_signal(known[0]) == base_signal(signal):
-        return known[1]
-    return (unit_of(signal, last) if len(last) > 1 else None) or Unit()
-
-
 def own_name(heading: str) -> str | None:
     """The name under which a column that is no known signal is kept."""
     slug = re.sub(r"[^a-z0-9]+", "_", fold(heading)).strip("_")[:60]
     return signal_name(heading) or signal_name(slug) or (signal_name(f"col_{slug}") if slug else None)
 
 
-def _squash(text: str) -> str:
+def squash(text: str) -> str:
+    """The folded text with only its letters and digits."""
     return "".join(char for char in fold(text) if char.isalnum() or char == "%")

@@ -62,6 +62,8 @@ def _timeline(blocks: Iterator[Block], speed: float) -> Generator[tuple[int, dic
     for block in blocks:
         for line, reason in block.problems:
             log.warning("skipped at line %d: %s", line, reason)
+        for note in block.notes:
+            log.warning("%s", note)
         for row, time_ms in enumerate(block.times_ms):
             played_ms += 0 if previous is None else max(time_ms - previous, 0)
             previous = time_ms

@@ -1,12 +1,13 @@
 """Members, batches and readings from a file, which is the request's body."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from minga.api.access import IN_TURN, TECHNICIAN, TheLanguage, TheMachine, TheService
 from minga.api.files import TAKES_A_FILE, TheChoices, TheFile
 from minga.api.production import ChosenMachine, TheActor
 from minga.api.routing import api_router
-from minga.api.values import Day
+from minga.api.values import Day, Time, day_or_time_of
 from minga.ingest.files.exports import import_export
 from minga.ingest.files.tables import ImportResult, import_readings
 from minga.production.batch_import import import_batches
@@ -63,10 +64,19 @@ def readings_from_file(
     choices: TheChoices,
     file: TheFile,
     _turn: Turn,
+    day: Time | None = None,
+    source: str | None = None,
+    timezone: str | None = None,
     preview: bool = False,
 ) -> ImportResult:
-    """Needs the role technician. CSV, XLSX, or the file that `minga-edge export` writes."""
+    """Needs the role technician. CSV, XLSX, or the file that `minga-edge export` writes.
+
+    `day` dates a file that has no dates, `source` picks one of its machines or devices, and `timezone` is
+    that of times that give none.
+    """
     database, now_ms = service.database, service.clock()
     if is_export(file):
         return import_export(database, the_machine, file, now_ms, preview=preview, language=language)
+    start = None if day is None else day_or_time_of(day, the_machine.coop)
+    choices = replace(choices, day=start, source=source, timezone=timezone)
     return import_readings(database, the_machine, file, choices, now_ms, preview=preview, language=language)

@@ -32,6 +32,7 @@ from minga.ingest.files.exports import import_export
 from minga.ingest.files.tables import ImportResult, import_readings
 from minga.sheets.messages import translatable
 from minga.sheets.reading import ReadOptions
+from minga.typed_times import day_or_time_given
 from minga_core.exports import is_export
 from minga_core.tables import parse_mapping
 
@@ -47,12 +48,24 @@ def import_file(
     mapping: Annotated[
         list[str] | None,
         typer.Option(
-            "--map", metavar="COLUMN=SIGNAL", help="A column, by heading or number, and its signal or time."
+            "--map",
+            metavar="COLUMN=SIGNAL",
+            help="A column, by heading or number, and its signal; or time, name, value, unit or ignore.",
         ),
     ] = None,
     date_order: InOrder = None,
     decimal: WithMark = None,
     sheet: FromSheet = None,
+    day: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="For a file with no dates. It may have a starting time."),
+    ] = None,
+    source: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which machine or device, if the file has several.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Of times that give none, if not the cooperative's.")
+    ] = None,
     preview: Preview = False,
     data: Data = None,
     as_json: Json = False,
@@ -61,8 +74,11 @@ def import_file(
     database = open_database(data)
     with database.read() as connection:
         machine = get_machine(connection, path)
+    start = day_or_time_given(day, machine.coop.zone)
     with translatable():
-        choices = ReadOptions(parse_mapping(mapping or []), date_order, decimal, sheet)
+        choices = ReadOptions(
+            parse_mapping(mapping or []), date_order, decimal, sheet, start, source, timezone
+        )
     with progress_bar() as on_progress:
         importer = (
             partial(import_export, database, machine, file)
@@ -83,6 +99,8 @@ def _show_import(result: ImportResult) -> None:
         f"{result.machine}: {result.readings:,} new readings from {result.rows:,} rows.",
         f"Signals: {', '.join(result.signals)}",
     )
+    say(*(f"  {name} → {signal}" for name, signal in result.columns.items() if name != signal))
+    say(*(f"Note: {note}" for note in result.notes))
     if result.preview:
         say("This is a preview: nothing was stored.")
     if result.skipped:

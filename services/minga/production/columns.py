@@ -16,10 +16,9 @@ from minga.production.packed import PackedRows
 from minga.sheets.messages import FileError, in_words, translatable
 from minga.sheets.reading import ReadOptions, open_table
 from minga_core.signals import MISSING, fold
+from minga_core.tables.grid import column_index
 from minga_core.tables.header import filled, is_value
-from minga_core.tables.layout import column_index
-from minga_core.tables.readings import fitted
-from minga_core.tables.rows import Message, NumericCell, Row, at_line, quoted
+from minga_core.tables.rows import Message, NumericCell, Row, at_line, fitted, quoted
 
 IGNORE = "ignore"
 MAX_ROWS = 50_000

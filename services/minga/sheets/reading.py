@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -22,6 +23,10 @@ class ReadOptions:
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     sheet: str | None = None
+    # Only for readings:
+    day: date | int | None = None  # of a file with no dates; or the instant of its first row
+    source: str | None = None  # which of the file's machines or devices
+    timezone: str | None = None  # of times that give none, if it is not the cooperative's
 
 
 def open_table(path: Path, sheet: str | None = None) -> Table:

@@ -10,24 +10,36 @@ import numpy as np
 
 from minga.analysis.readings import Readings, merge
 from minga.clock import moment
+from minga.derivation.filing import local_time
 from minga.errors import InputError
 from minga.fleet.machines import Machine
 from minga.i18n import N_, Language
 from minga.ingest import dating
+from minga.ingest.files.reading import open_readings
 from minga.ingest.files.sorting import page_rows
-from minga.ingest.files.storing import ImportWriter, import_writer
+from minga.ingest.files.storing import FileKind, ImportWriter, import_writer
 from minga.ingest.signal_limit import MAX_SIGNALS, SignalLimit
 from minga.ingest.values import without_impossible
 from minga.sheets.messages import in_words, translatable
-from minga.sheets.reading import ReadOptions, open_table
+from minga.sheets.reading import ReadOptions
 from minga.store.database import Database
-from minga_core.tables import Block, read_readings
+from minga_core.signals import KNOWN, base_signal
+from minga_core.tables import Block
+from minga_core.tables.readings import naming_the_file
 from minga_core.tables.rows import Message, at_line
 
 PROBLEMS_SHOWN = 50
 _IMPOSSIBLE = N_("{signal} has {count} impossible values, such as {value}")
 _MISDATED = N_("{count} rows are dated before 2000 or over a day ahead")
 _PRUNED = N_("{count} rows are from a time that has been pruned: they count in no total")
+_CLASHES = N_(
+    "{count} values differ from another of the same signal and time, in the file or already stored, "
+    "first {signal} at {time}; the greater is kept"
+)
+_NO_KNOWN_SIGNAL = N_(
+    "no column is a signal that Minga knows, so they are only charted, and count in no total"
+)
+_NO_DOSER = N_("this machine's file has no [doser], so its doses are only charted")
 _NO_ROOM = N_("a machine can have {most} signals, so further ones were left out, such as {signal}")
 
 
@@ -44,6 +56,8 @@ class ImportResult:
     signals: list[str] = field(default_factory=list)
     skipped: int = 0  # rows or values
     problems: list[str] = field(default_factory=list)
+    columns: dict[str, str] = field(default_factory=dict)  # each column or series, and its signal
+    notes: list[str] = field(default_factory=list)  # what was assumed or changed
 
 
 class Import:
@@ -58,13 +72,17 @@ class Import:
         words: Callable[[str], str],
     ) -> None:
         self.result = result
-        self._database, self._store, self._words = database, store, words
+        self._database, self._machine, self._store, self._words = database, machine, store, words
         self._limit, self._admitted, self._full = SignalLimit(machine.id), set[str](), False
 
     def note(self, problem: str, count: int = 1) -> None:
         self.result.skipped += count
         if len(self.result.problems) < PROBLEMS_SHOWN:
             self.result.problems.append(self._words(problem))
+
+    def remark(self, note: str) -> None:
+        if len(self.result.notes) < PROBLEMS_SHOWN:
+            self.result.notes.append(self._words(note))
 
     def admitted(self, readings: Readings) -> Readings:
         """Without the signals that the machine has no room for."""
@@ -88,6 +106,7 @@ class Import:
             first, last = moment(int(readings.times[0])), moment(int(readings.times[-1]))
             result.first, result.last = min(result.first or first, first), max(result.last or last, last)
             result.signals = sorted({*result.signals, *readings.columns})
+            self._store.clashes.within(parts, readings)
             times = np.concatenate([part.times for part in parts])
             self._store.add(readings, in_order=bool((times[1:] >= times[:-1]).all()))
 
@@ -96,6 +115,9 @@ class Import:
         self.result.readings = self._store.new
         if pruned := self._store.pruned:
             self.note(Message(_PRUNED, count=pruned), pruned)
+        if first := self._store.clashes.first:
+            time = local_time(self._machine, first[0])
+            self.remark(Message(_CLASHES, count=self._store.clashes.count, signal=first[1], time=time))
 
 
 def import_readings(
@@ -112,21 +134,25 @@ def import_readings(
 ) -> ImportResult:
     """Stopping part-way loses nothing: importing the file again adds only what is missing."""
     result = ImportResult(machine.path, preview)
-    blocks = read_readings(
-        path,
-        choices.mapping,
-        zone=machine.coop.zone,
-        date_order=choices.date_order,
-        decimal=choices.decimal,
-        block_rows=page_rows(1),
-        open_table=partial(open_table, sheet=choices.sheet),
-    )
-    with translatable(), import_writer(database, machine, preview) as store:
-        run = Import(database, machine, store, result, partial(in_words, language=language, hints=hints))
-        for block in blocks:
-            run.add([run.admitted(_usable(block, now_ms, run.note))])
-            on_progress(block.progress * store.share_done)
-        run.finish(on_progress)
+    with translatable(), naming_the_file(path):
+        table = open_readings(path, machine, choices)
+        kind = FileKind(table.intervals is not None, table.by_phase, table.layout.is_list)
+        with import_writer(database, machine, preview, kind) as store:
+            run = Import(database, machine, store, result, partial(in_words, language=language, hints=hints))
+            for block in table.blocks(page_rows(1)):
+                for note in block.notes:
+                    run.remark(note)
+                run.add([run.admitted(_usable(block, now_ms, run.note))])
+                result.rows = max(result.rows - block.added_rows, 0)
+                on_progress(block.progress * store.share_done)
+            run.finish(on_progress)
+    if table.by_phase:
+        result.signals = sorted({*result.signals, "power_w"})
+    result.columns = {name: signal for name, signal in table.signals.items() if signal in result.signals}
+    if KNOWN.isdisjoint(map(base_signal, result.signals)):
+        run.remark(Message(_NO_KNOWN_SIGNAL))
+    if kind.is_list and machine.listable.design.doser is None:
+        run.remark(Message(_NO_DOSER))
     if not result.signals:
         raise InputError(N_("The file holds no usable reading. {cause}"), cause=" ".join(result.problems[:1]))
     return result

@@ -1,6 +1,7 @@
 """InfluxDB's line protocol. A bad field costs only itself, and a time's unit is taken from its size."""
 
 import re
+from typing import NamedTuple
 
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.limits import MAX_DEVICE_VALUES, check_values, clipped
@@ -16,6 +17,7 @@ _LINE = re.compile(
     r"|(?P<other>[^\n]++)",
 )
 _WHOLE = re.compile(r"[-+]?\d{1,20}[iu]")
+_NUMBER = re.compile(r"[-+]?\d{1,30}(?:\.\d*)?(?:[eE][-+]?\d\d?)?")
 _BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 _NAMING_TAGS = ("phase", "part")
 
@@ -39,6 +41,24 @@ def read(message: DeviceMessage) -> ParsedMessage:
     for time, fields in dated.items():
         parsed.rows.append(ParsedRow(list(fields.values()), message.stamp(int(time), parsed.notes)))
     return parsed
+
+
+class DatedPoint(NamedTuple):
+    """One line of an export. Its tags are as they were written, and its numbers are text."""
+
+    measurement: str
+    tags: str
+    numbers: dict[str, str]
+    time: str
+
+
+def point_of(text: str) -> DatedPoint | None:
+    line = _LINE.fullmatch(text)
+    if line is None or not line["time"]:
+        return None
+    fields = ((key, it[:-1] if _WHOLE.fullmatch(it) else it) for key, it in _FIELD.findall(line["fields"]))
+    numbers = {_unescaped(key): value for key, value in fields if _NUMBER.fullmatch(value)}
+    return DatedPoint(_unescaped(line["measurement"]), line["tags"][1:], numbers, line["time"])
 
 
 def _fields(line: re.Match[str]) -> dict[str, ParsedField]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, time
 from typing import get_args
 from urllib.parse import urlencode
 
@@ -12,6 +14,7 @@ from minga.errors import InputError, UnavailableError
 from minga.http_limits import outages_as_refusals
 from minga.i18n import N_
 from minga.ingest.files.exports import import_export
+from minga.ingest.files.reading import outline_of
 from minga.ingest.files.tables import ImportResult, import_readings
 from minga.production import uploads
 from minga.production.batch_import import import_batches
@@ -22,9 +25,11 @@ from minga.production.trade import UNITS
 from minga.production.uploads import Kind, StoredUpload
 from minga.sheets.messages import FileError, in_words, translatable
 from minga.sheets.reading import MAX_UPLOAD_BYTES, ReadOptions, as_file
+from minga.web import column_choices
 from minga.web.access import Operator, Uploader
 from minga.web.batch_forms import actor_of, read_machine
-from minga.web.forms import FieldError
+from minga.web.column_choices import ColumnFields
+from minga.web.forms import FieldError, Form
 from minga.web.page import Page
 from minga.web.routing import page_router
 from minga.web.trading import render
@@ -33,7 +38,7 @@ from minga_core.tables import DateOrder, DecimalMark, parse_mapping
 
 router = page_router("/production/import")
 
-OPTIONS = ("machine", "day", "unit", "date_order", "decimal", "sheet", "map")
+OPTIONS = ("machine", "day", "unit", "date_order", "decimal", "sheet", "map", "clock", "source", "timezone")
 
 
 @router.get("")
@@ -77,7 +82,13 @@ def preview(page: Operator, upload_id: int) -> Response:
     except InputError as error:
         refusal = _in_words(page, error)
     return render(
-        page, "production/preview.html", upload=upload, result=result, refusal=refusal, options=OPTIONS
+        page,
+        "production/preview.html",
+        upload=upload,
+        result=result,
+        refusal=refusal,
+        options=[*OPTIONS, *column_choices.chosen_fields(page.form)],
+        choosing=_column_fields(page, upload, result),
     )
 
 
@@ -120,10 +131,21 @@ def _in_words(page: Page, error: InputError) -> str:
     return in_words(error.cause if isinstance(error, FileError) else error, page.language, hints=False)
 
 
-def _run(
-    page: Page, upload: StoredUpload, preview: bool, advance: Callable[[float], None]
-) -> RowImportResult | ImportResult:
-    form, database, language = page.form, page.service.database, page.language
+def _column_fields(
+    page: Page, upload: StoredUpload, result: RowImportResult | ImportResult | None
+) -> ColumnFields | None:
+    if upload.kind != "readings" or page.form.errors:
+        return None
+    with page.read() as connection:
+        content, machine = uploads.content_of(connection, upload), read_machine(page, connection)
+    with page.turn(), as_file(upload.name, content) as path:
+        outline = outline_of(path, machine, _read_options(page, upload))
+    read_as = result.columns if isinstance(result, ImportResult) else {}
+    return column_choices.fields_for(outline, read_as, page.translator)
+
+
+def _read_options(page: Page, upload: StoredUpload) -> ReadOptions:
+    form = page.form
     with form.about("map"), translatable():
         mapping = parse_mapping(line for line in form.text("map", 2000, False).splitlines() if line.strip())
     choices = ReadOptions(
@@ -132,6 +154,30 @@ def _run(
         form.choice("decimal", get_args(DecimalMark)) if form.has("decimal") else None,
         form.text("sheet", required=False) or None,
     )
+    if upload.kind != "readings":
+        return choices
+    return replace(
+        choices,
+        mapping=mapping | column_choices.chosen_mapping(form),
+        day=_start(form) if form.has("day") else None,
+        source=form.text("source", 400, False) or None,
+        timezone=form.text("timezone", required=False) or None,
+    )
+
+
+def _start(form: Form) -> datetime:
+    try:
+        clock = time.fromisoformat(form.text("clock", required=False) or "00:00")
+    except ValueError:
+        raise FieldError("clock", InputError(N_("Write a time of day such as 14:30."))) from None
+    return datetime.combine(form.day("day"), clock, None)
+
+
+def _run(
+    page: Page, upload: StoredUpload, preview: bool, advance: Callable[[float], None]
+) -> RowImportResult | ImportResult:
+    form, database, language = page.form, page.service.database, page.language
+    choices = _read_options(page, upload)
     with page.read() as connection:
         content = uploads.content_of(connection, upload)
         machine = read_machine(page, connection) if form.has("machine") or upload.kind == "readings" else None

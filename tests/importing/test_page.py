@@ -1,0 +1,53 @@
+"""Saying on the page what a file's columns are, in Chromium at 360 px."""
+
+from minga.web.page import SESSION
+from tests.browser import serving
+from tests.importing.files import at, epoch, table, working
+from tests.web.pages import Pages, words
+
+
+def test_a_technician_chooses_what_each_column_is_and_sees_it_before_it_is_stored(site, mill, phone):
+    pages, page = Pages(site), phone.page
+    content = table("a;b;c", [f"{epoch(n)};x7;{working(n, 1.2)}" for n in range(61)])
+    with serving(pages.app) as address:
+        session = pages.session(pages.user("ana", "technician"))
+        phone.context.add_cookies([{"name": SESSION, "value": session, "url": address}])
+        page.goto(f"{address}/production/import?kind=readings&machine={mill.rig.installed.slug}")
+        page.set_input_files("#file", {"name": "log.csv", "mimeType": "text/csv", "buffer": content.encode()})
+        phone.tap("See the preview")
+        assert "has no column named time" in page.inner_text("main")
+        page.select_option("#column-1", label="The date or time")
+        page.select_option("#column-2", label="Names the quantity or the device")
+        phone.tap("See the preview")
+        assert "No column is a signal that Minga knows" in page.inner_text("main")
+        page.get_by_text("How to read the file", exact=True).click()
+        assert phone.problems() == []
+        page.get_by_label("x7").select_option(label="Power (kW)")
+        phone.tap("See the preview")
+        assert ("x7 → power_w" in page.inner_text("main"), mill.status()["readings"]) == (True, 0)
+        phone.tap("Import now")
+        page.get_by_text("Imported: 61 of 61 rows").wait_for()
+    assert mill.totals() == (1, 1.2, 1)
+
+
+def preview(site, machine, content):
+    technician = Pages(site).visitor("technician")
+    sent = {"kind": "readings", "machine": machine.rig.installed.slug}
+    return technician, sent, technician.submit("/production/import", {"file": ("a.csv", content)}, **sent)
+
+
+def test_the_page_asks_which_machine_of_the_file_this_is(site, mill):
+    lines = [f"{at(n)},{name},{working(n, w)}" for n in range(61) for name, w in (("a", 1200), ("b", 900))]
+    technician, sent, shown = preview(site, mill, table("time,device,power", lines))
+    assert "several machines or devices: 'a', 'b'" in words(shown) and '<option value="b"' in shown.text
+    technician.submit("/production/import/1", **sent, source="a")
+    assert mill.totals() == (1, 1.2, 1)
+
+
+def test_the_page_asks_for_the_day_of_a_list(site, sheller):
+    technician, sent, shown = preview(site, sheller, "Peso\n251\n249\n")
+    assert "say which day it is from" in words(shown) and 'name="day"' in shown.text
+    mistyped = technician.get("/production/import/1", params=sent | {"day": "2026-12-01", "clock": "noon"})
+    assert "Write a time of day such as 14:30." in words(mistyped)
+    technician.submit("/production/import/1", **sent, day="2026-12-01", clock="14:00")
+    assert sheller.stored("dose_g") == {"14:00:00": 251, "14:00:01": 249}
