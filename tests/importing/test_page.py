@@ -26,7 +26,7 @@ def test_a_technician_chooses_what_each_column_is_and_sees_it_before_it_is_store
         phone.tap("See the preview")
         assert ("x7 → power_w" in page.inner_text("main"), mill.status()["readings"]) == (True, 0)
         phone.tap("Import now")
-        page.get_by_text("Imported: 61 of 61 rows").wait_for()
+        page.get_by_text("Imported: 61 new readings from 61 rows").wait_for()
     assert mill.totals() == (1, 1.2, 1)
 
 

@@ -122,9 +122,14 @@ def _import(page: Page, upload: StoredUpload) -> None:
 
 
 def _summary(page: Page, result: RowImportResult | ImportResult) -> str:
-    new = result.readings if isinstance(result, ImportResult) else result.added + result.updated
-    counts = {"new": page.figures.number(new), "rows": page.figures.number(result.rows)}
-    return page.translator.gettext("Imported: {new} of {rows} rows. Nothing was added twice.", **counts)
+    rows, number = page.figures.number(result.rows), page.figures.number
+    if isinstance(result, ImportResult):
+        message = N_("Imported: {new} new readings from {rows} rows. Nothing was added twice.")
+        return page.translator.gettext(message, new=number(result.readings), rows=rows)
+    new = number(result.added + result.updated)
+    return page.translator.gettext(
+        "Imported: {new} of {rows} rows. Nothing was added twice.", new=new, rows=rows
+    )
 
 
 def _in_words(page: Page, error: InputError) -> str:
