@@ -74,7 +74,7 @@ def test_a_device_cannot_publish_as_another(stack, grader):
     other = stack.site.add()
     stack.add_device(grader, "tele/mill 1/#")
     stack.add_device(grader, " minga/#")
-    stack.add_device(other, "tele/mill2/#")
+    stack.add_device(stack.site.add(coop=stack.site.add_coop("other")), "tele/mill2/#")
     stack.start()
     service, device = stack.service(), stack.machine(grader)
     dying = stack.machine(grader, client_id="dying", will=(other.topics.status, "offline"))

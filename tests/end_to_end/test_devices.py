@@ -85,8 +85,9 @@ def test_firmware_does_what_it_does_at_boot_and_stays_connected(site, server):
     assert (plug.values, plug.reasons, site.command("rejects")) == ({"current_a": 2.2}, [], [])
 
 
-def test_a_machine_neither_feeds_nor_hears_another_machines_device(site, server):
-    ours, theirs = Fed(site, "tasmota", root="tele/ours"), Fed(site, "tasmota", root="tele/theirs")
+def test_a_machine_neither_feeds_nor_hears_another_cooperatives_device(site, server):
+    ours = Fed(site, "tasmota", root="tele/ours")
+    theirs = Fed(site, "tasmota", root="tele/theirs", machine=site.add(coop=site.add_coop("other")))
     with signed_in(server, theirs.machine) as other:
         assert other.subscribe("tele/theirs/#")
         other.publish("tele/theirs/LWT", "Online", retain=True)

@@ -22,6 +22,7 @@ from minga.fleet.machines import add_machine
 from minga.fleet.status import status_of
 from minga.ingest.devices.field_map import FieldMap, check_spelling, parse_map
 from minga.ingest.devices.reader import DeviceReader
+from minga.ingest.devices.routing import DeviceRoute
 from minga.ingest.devices.setup import DeviceRequest, connect_device
 from minga.ingest.formats import FORMATS, plain
 from minga.ingest.formats.decoded import Envelope, PayloadError
@@ -115,7 +116,9 @@ def device(kind, bench, data):
     except InputError:
         field_map = FieldMap()
     with bench.database.write() as connection:
-        opened = partial(DeviceReader, connection, bench.machines[0], bench.devices[kind], field_map)
+        opened = partial(
+            DeviceReader, connection, bench.machines[0], DeviceRoute(bench.devices[kind], field_map)
+        )
         reader = opened()
         for message in messages:
             with suppress(PayloadError):

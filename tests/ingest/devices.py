@@ -2,8 +2,10 @@
 
 import json
 from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
 
 from minga.clock import moment, to_ms
+from minga.fleet import refusals
 from minga.fleet.link import rejects_of
 
 
@@ -324,3 +326,26 @@ EXAMPLES = {
         {"current_a": 2.2, "power_w": 362, "weight_kg": 4.5359237},
     ),
 }
+
+
+SENDERS = Path(__file__).parent.parent / "senders"
+
+
+def mill(site, **options):
+    return site.add(text=(SENDERS / "mill.toml").read_text(), **options)
+
+
+def recorded(name):
+    """The topic and payload on each line of a file in tests/senders."""
+    lines = (line.split(" ", 1) for line in (SENDERS / name).read_text().splitlines())
+    return [(topic, payload.encode()) for topic, payload in lines]
+
+
+def connect(machine, kind, topic, *options):
+    return machine.site.command("device", "add", machine.path, "--format", kind, "--topic", topic, *options)
+
+
+def refusal_problems(machine):
+    with machine.site.database.read() as connection:
+        found = refusals.problems(connection, [machine.installed], machine.site.now_ms)
+    return found.get(machine.installed.id, [])

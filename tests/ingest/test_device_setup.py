@@ -51,7 +51,7 @@ def test_a_device_needs_a_topic_and_a_known_format(site, options, cause):
         site.command("machine", "add", "tinta/mill", "--model", "maize-grader", *options)
 
 
-def test_a_topic_feeds_one_machine_until_its_device_is_removed(site, grader):
+def test_a_topic_is_one_cooperatives_until_its_device_is_removed(site, grader):
     first, stranger = add(site, grader, "tele/mill/#"), site.add(coop=site.add_coop("other"))
     with pytest.raises(InputError, match=f"already feeds {grader.path}"):
         add(site, site.add(), "tele/+/SENSOR")

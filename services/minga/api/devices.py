@@ -17,6 +17,11 @@ class DeviceBody(Body):
     format: str = Field(max_length=40, json_schema_extra={"enum": list(FORMATS)})
     topic: str = Field(description="An MQTT filter.", examples=["tele/mill1/#"])
     map: list[str] = Field(default_factory=list, examples=[["C1=cycles"]])
+    channel: str | None = Field(
+        default=None,
+        description="Where one meter or gateway feeds several machines: this one's number, from 1, or name.",
+        examples=["2"],
+    )
 
 
 @router.get("")
@@ -32,7 +37,10 @@ def add_device(
 ) -> DeviceEntry:
     """On an outside broker the topic must begin with the cooperative's id and a slash."""
     caller.require("technician")
-    device_request, shared = DeviceRequest(new.format, new.topic, new.map), service.pipeline.routes.shared
+    device_request, shared = (
+        DeviceRequest(new.format, new.topic, new.map, new.channel),
+        service.pipeline.routes.shared,
+    )
     with service.database.write(EVERYTHING) as connection:
         return connect_device(connection, the_machine, device_request, vetted=False, shared_broker=shared)
 

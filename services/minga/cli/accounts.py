@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from minga.accounts import tokens
 from minga.cli.arguments import writing
-from minga.cli.devices import FORMAT, TOPIC, Map
+from minga.cli.devices import FORMAT, TOPIC, Channel, Map, sharing_lines
 from minga.cli.terminal import (
     CoopId,
     Data,
@@ -76,7 +76,7 @@ def _machine_entry(connection: Connection, machine: Machine) -> MachineEntry:
     return MachineEntry(machine.path, name, machine.listable.design.id, topic, topics.username)
 
 
-def _report_credentials(machine: MachineEntry, password: str, as_json: bool) -> None:
+def _report_credentials(machine: MachineEntry, password: str, as_json: bool, *remarks: str) -> None:
     entry = Credentials(**vars(machine), password=password)
     lines = (
         f"{entry.machine} ({entry.model})",
@@ -84,6 +84,7 @@ def _report_credentials(machine: MachineEntry, password: str, as_json: bool) -> 
         f"  username  {entry.username}",
         f"  password  {entry.password}",
         "Note the password: it is not shown again.",
+        *remarks,
     )
     report(as_json, entry, lambda: say(*lines))
 
@@ -154,22 +155,24 @@ def add_machine(
     kind: Annotated[str | None, FORMAT] = None,
     topic: Annotated[str | None, TOPIC] = None,
     field_map: Map = None,
+    channel: Channel = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Add a machine, and print its MQTT credentials. A device needs --format and --topic."""
-    if (kind is None) != (topic is None) or (field_map and kind is None):
+    if (kind is None) != (topic is None) or ((field_map or channel) and kind is None):
         raise InputError(N_("For a device give both options, as in: --format tasmota --topic 'tele/mill1/#'"))
     coop, slug = machines.split_path(path)
-    source = find_source(model)
+    source, remarks = find_source(model), list[str]()
     with open_database(data).write([coop] if kind is None else EVERYTHING) as connection:
         added, password = machines.add_machine(
             connection, cooperatives.get_cooperative(connection, coop), slug, source, name
         )
         if kind is not None and topic is not None:
-            connect_device(connection, added, DeviceRequest(kind, topic, field_map or ()), vetted=True)
+            device_request = DeviceRequest(kind, topic, field_map or (), channel)
+            remarks = sharing_lines(connect_device(connection, added, device_request, vetted=True))
         entry = _machine_entry(connection, added)
-    _report_credentials(entry, password, as_json)
+    _report_credentials(entry, password, as_json, *remarks)
 
 
 @machine_commands.command("set")

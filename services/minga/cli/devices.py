@@ -8,7 +8,7 @@ from minga.cli.terminal import Data, Json, MachinePath, group, local, open_datab
 from minga.clock import now_ms
 from minga.fleet import devices
 from minga.fleet.machines import get_machine
-from minga.ingest.devices.setup import DeviceRequest, connect_device, device_entries
+from minga.ingest.devices.setup import DeviceEntry, DeviceRequest, connect_device, device_entries
 from minga.ingest.formats import FORMATS
 from minga.store.database import EVERYTHING
 
@@ -24,6 +24,23 @@ Map = Annotated[
         help="Rename a field. After the signal may come :UNIT, :scale=N, :offset=N and :delta.",
     ),
 ]
+Channel = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NUMBER_OR_NAME",
+        help="On a meter or gateway that feeds several machines: this one's number, from 1, or its name.",
+    ),
+]
+
+
+def sharing_lines(device: DeviceEntry) -> list[str]:
+    """What to tell of a new device that feeds other machines too, or is one channel of a meter."""
+    lines = []
+    if device.channel:
+        lines.append(f"It reads channel {device.channel}. To read another, add it again with --channel.")
+    if device.shared_with:
+        lines.append(f"Its topics also feed {', '.join(device.shared_with)}. Any of their logins will do.")
+    return lines
 
 
 @commands.command("add")
@@ -32,16 +49,20 @@ def add_device(
     kind: Annotated[str, FORMAT],
     topic: Annotated[str, TOPIC],
     field_map: Map = None,
+    channel: Channel = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Feed a machine from a device, which signs in with the machine's username and password."""
     with open_database(data).write(EVERYTHING) as connection:
         machine = get_machine(connection, path)
-        added = connect_device(connection, machine, DeviceRequest(kind, topic, field_map or ()), vetted=True)
+        added = connect_device(
+            connection, machine, DeviceRequest(kind, topic, field_map or (), channel), vetted=True
+        )
     lines = (
         f"Device {added.id} feeds {path} from {added.topic}",
         f"It signs in as {machine.topics.username}, with the machine's password.",
+        *sharing_lines(added),
     )
     report(as_json, added, lambda: say(*lines))
 
@@ -56,7 +77,7 @@ def list_devices(path: MachinePath, data: Data = None, as_json: Json = False) ->
         (
             each.id,
             each.format,
-            each.topic,
+            f"{each.topic}\nchannel {each.channel}" if each.channel else each.topic,
             "\n".join(each.map) or None,
             local(each.heard, machine.coop.zone),
             f"{each.clock_ahead_s / 3600:+,.2f} h" if each.clock_ahead_s else None,

@@ -145,7 +145,7 @@ class Intake:
         device = feed.device
         if device.id not in self._readers:
             self._machine = get_machine(self._connection, self._machine.path)  # as its design now is
-            self._readers[device.id] = DeviceReader(self._connection, self._machine, device, feed.field_map)
+            self._readers[device.id] = DeviceReader(self._connection, self._machine, feed)
         reader = self._readers[device.id]
         self._add_rows(reader.add_up(self._usable(reader.decode(message, self._lag), message)), message)
 
@@ -268,7 +268,9 @@ def forget_old_receipts(connection: Connection, now_ms: int) -> None:
 
 def keep_rejects(connection: Connection, machine_id: int | None, messages: Sequence[Message]) -> None:
     found = [
-        rejects.Reject(m.arrived_ms, m.topic, m.refusal or all_of(m.notes), m.payload, bool(m.refusal))
+        rejects.Reject(
+            m.arrived_ms, m.topic, m.refusal or all_of(m.notes), m.payload, bool(m.refusal), m.right_topic
+        )
         for m in messages
         if m.refusal or m.notes
     ]

@@ -29,6 +29,7 @@ class Message:
     sender: str | None = None  # COOP/MACHINE, where the broker is ours and so knows
     trouble: Reason | None = None  # in place of a payload: what a device's installer should be told
     barred: Reason | None = None  # why it is refused unread
+    right_topic: str | None = None  # where it is barred for its own
     throttled: bool = False  # it is barred because its machine sends too much, so may come again later
 
     committed: bool = False

@@ -4,7 +4,6 @@ import asyncio
 import logging
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,11 +16,12 @@ from minga.clock import Clock
 from minga.derivation.worker import AnalysisWorker
 from minga.fleet.cooperatives import Cooperative, list_cooperatives
 from minga.fleet.machines import Machine, find_machine, list_machines
+from minga.ingest import sorting
 from minga.ingest.cluster.leases import LeasedMessage, Leases
-from minga.ingest.devices.routing import DeviceRoute, Routes
+from minga.ingest.devices.routing import Routes
 from minga.ingest.intake import IngestState, Intake, keep_rejects
 from minga.ingest.mailboxes import Mailboxes
-from minga.ingest.messages import Channel, Message, Reply, route
+from minga.ingest.messages import Message, Reply, route
 from minga.ingest.signal_limit import SignalLimit
 from minga.ingest.sweep import Sweeper
 from minga.ingest.timekeeping.redater import Redater
@@ -142,7 +142,7 @@ class Pipeline:
         self.analysis.stop()
 
     def submit(self, message: Message) -> None:
-        machine, mailboxes = message.sender or self._destination(message.topic)[0], self._mailboxes
+        machine, mailboxes = message.sender or self._machine_of(message.topic), self._mailboxes
         with self._lock:
             mailboxes.put(machine, message)
             if mailboxes.count == 1:
@@ -205,7 +205,8 @@ class Pipeline:
             batch = [each for each in batch if not isinstance(each, LeasedMessage) or each.lease.good]
             leased = {each.lease for each in batch if isinstance(each, LeasedMessage)}
             topics = {each.topic for each in batch}
-            coops = {self._destination(topic)[0].partition("/")[0] for topic in topics}
+            paths = {*map(self._machine_of, topics), *{each.sender or "" for each in batch}}
+            coops = {path.partition("/")[0] for path in paths}
             self._staged, self._arrived = {}, []
             try:
                 with self._database.write(coops) as connection:
@@ -258,23 +259,20 @@ class Pipeline:
         planned_with, self.routes = self.routes, self.routes.current(connection)
         if self.routes is not planned_with:
             raise _OutdatedError
-        by_machine: dict[str, list[tuple[Channel | DeviceRoute, Message]]] = defaultdict(list)
-        for message in batch:
-            path, channel = self._destination(message.topic)
-            # Firmware also announces itself on topics that are nobody's, which is no mistake.
-            if message.sender in (None, path):
-                by_machine[path].append((channel, message))
+        strays: list[Message] = []
         coops = {coop.id: coop for coop in list_cooperatives(connection)} if batch else {}
         now_ms, replies, intakes = self.clock(), list[Reply](), list[tuple[Machine, Intake]]()
         lag = self.timekeeper.lag_now() if self.timekeeper else None
-        for path, messages in by_machine.items():
+        for path, messages in sorting.by_machine(batch, self.routes).items():
             if state := self._staged_state(connection, path, coops):
                 intakes.append((state.machine, intake := Intake(connection, state, now_ms, lag)))
                 replies += intake.take(messages)
             else:
-                for _, message in messages:
-                    message.refusal = Reason("the topic names no machine; add it with: minga machine add")
-                keep_rejects(connection, None, [message for _, message in messages])
+                strays += [message for _, message in messages]
+        if strays:
+            for path, refused in sorting.by_likely_sender(connection, strays, self.routes).items():
+                likely = find_machine(connection, path)
+                keep_rejects(connection, likely.id if likely else None, refused)
         self._arrived = [(machine, intake.readings) for machine, intake in intakes if intake.readings]
         arrivals.add(connection, [(machine.id, readings) for machine, readings in self._arrived])
         newest_ms = {
@@ -303,15 +301,15 @@ class Pipeline:
         state = self._staged[path] = IngestState(machine, limit, dated_ms)
         return state
 
-    def _destination(self, topic: str) -> tuple[str, Channel | DeviceRoute]:
+    def _machine_of(self, topic: str) -> str:
+        """Return the machine that a topic names or feeds: the first, where it feeds several."""
         if own := route(topic):
-            return own
-        feed = self.routes.find(topic)
-        return (feed.device.machine, feed) if feed else ("", "telemetry")
+            return own[0]
+        return next(iter(self.routes.owners(topic)), sorting.NOBODY)
 
     def _set_aside(self, connection: Connection, batch: list[Message]) -> list[Reply]:
         for message in batch:
-            machine = find_machine(connection, self._destination(message.topic)[0])
+            machine = find_machine(connection, message.sender or self._machine_of(message.topic))
             keep_rejects(connection, machine.id if machine else None, [message])
         return []
 

@@ -41,6 +41,7 @@ class Refusal:
     topic: str
     right_topic: str | None
     heard_ms: int | None  # when readings had last arrived, at that time
+    last_heard_ms: int | None  # and when they have by now
 
 
 _c = rejects.c
@@ -78,7 +79,7 @@ def refusals(connection: Connection, machine_ids: Collection[int], within_ms: in
     """Those since each machine's last readings, or at most `within_ms` before them; oldest first."""
     recent = links.c.heard_ms.is_(None) | (_c.arrived_ms > links.c.heard_ms - within_ms)
     rows = connection.execute(
-        select(_c.id, _c.machine_id, _c.arrived_ms, _c.topic, _c.right_topic, _c.heard_ms)
+        select(_c.id, _c.machine_id, _c.arrived_ms, _c.topic, _c.right_topic, _c.heard_ms, links.c.heard_ms)
         .select_from(rejects.outerjoin(links, links.c.machine_id == _c.machine_id))
         .where(_c.machine_id.in_(machine_ids), _c.refused, recent)
         .order_by(_c.id)
@@ -104,7 +105,7 @@ def _reject(row: Any) -> Reject:
 def _packed(value: object) -> object:
     if isinstance(value, Reason):
         return [value.template, {name: _packed(field) for name, field in value.fields.items()}]
-    return str(value)[:MAX_REASON_LENGTH]
+    return _printable(str(value))
 
 
 def _unpacked(packed: list[Any]) -> Reason:

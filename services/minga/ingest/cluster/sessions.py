@@ -24,7 +24,7 @@ SETTLING_S = 15.0  # allowed to a running worker's new session before it counts 
 
 
 def _coop_of(routes: Routes, topic: str) -> str:
-    return (routes.owner(topic) or "").partition("/")[0]
+    return next(iter(routes.owners(topic)), "").partition("/")[0]
 
 
 class _Session(Subscriber):

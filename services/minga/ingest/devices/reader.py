@@ -1,6 +1,7 @@
 """One device's messages as rows of signals, with what has to be remembered from each to the next."""
 
 import hashlib
+from dataclasses import replace
 
 import msgspec
 from msgspec import Struct, field
@@ -11,13 +12,15 @@ from minga.fleet import devices
 from minga.fleet.devices import Device
 from minga.fleet.machines import Machine
 from minga.ingest import dating
+from minga.ingest.devices.channels import ChannelPicker
 from minga.ingest.devices.clock import DeviceClock
-from minga.ingest.devices.field_map import FieldMap
+from minga.ingest.devices.envelopes import Envelopes, Vocabulary
+from minga.ingest.devices.routing import DeviceRoute
 from minga.ingest.devices.signals import FieldNames, SignalNamer
 from minga.ingest.formats import FORMATS
 from minga.ingest.formats.decoded import DecodedMessage, PayloadError, Row
 from minga.ingest.formats.limits import check_table
-from minga.ingest.formats.naming import words_of
+from minga.ingest.formats.naming import label, words_of
 from minga.ingest.formats.parsed import DeviceMessage, ParsedMessage
 from minga.ingest.messages import Message
 from minga.store import clock_lags
@@ -30,6 +33,11 @@ REPEAT_MS = 600_000  # between the stamps of an uplink and its repeat
 UNSET_REPEAT_MS = 30_000  # between their arrivals, when the stamps mean nothing
 RESENT_MS = 10_000  # after connecting, a device sends its states again
 LOADED_KG, EMPTY_KG = 1.0, 0.1
+MAX_LEVELS = 32  # of a topic, in which a machine's name is looked for
+_NOT_NAMED = Reason(
+    "nothing in the message is marked as this machine's; add the device again, "
+    "and give as its channel the name or number that the machine has in the message"
+)
 _NO_READINGS = frozenset(
     {"lwt", "debug", "log", "logs", "availability", "announce", "config", "command", "cmd", "set", "get"}
 )
@@ -51,6 +59,7 @@ class DeviceMemory(Struct, omit_defaults=True):
     totals: dict[str, float] = field(default_factory=dict)  # of the signals that come as gains
     last: dict[str, LastValue] = field(default_factory=dict)  # weights, doses and gains
     restarted_ms: int = -1
+    channel_seen: bool = False
 
 
 def recall(connection: Connection, device: Device) -> DeviceMemory:
@@ -58,18 +67,38 @@ def recall(connection: Connection, device: Device) -> DeviceMemory:
     return msgspec.json.decode(stored, type=DeviceMemory) if stored else DeviceMemory()
 
 
+def _vocabulary(machine: Machine, device: Device) -> Vocabulary:
+    own, parts = frozenset(words_of(f"{device.topic.rpartition('/')[0]} {machine.slug}")), frozenset[str]()
+    if not machine.design_error:
+        design = machine.design
+        parts = frozenset({*design.auxiliaries, *machine.setup.process.grades, *design.shafts})
+        own = (own | frozenset(words_of(design.id))) - parts
+    names = frozenset({label(machine.slug), label(machine.name or "")}) - {""}
+    return Vocabulary(own, frozenset(words_of(" ".join(parts))) | {"in"}, names - parts)
+
+
 class DeviceReader:
-    def __init__(self, connection: Connection, machine: Machine, device: Device, field_map: FieldMap) -> None:
-        self._connection, self._machine, self._device, self._map = connection, machine, device, field_map
+    def __init__(self, connection: Connection, machine: Machine, route: DeviceRoute) -> None:
+        device = route.device
+        self._connection, self._machine, self._device, self._map = (
+            connection,
+            machine,
+            device,
+            route.field_map,
+        )
+        self._rivals = route.rivals
         self._memory = recall(connection, device)
         self._last_reading_ms: int | None = None
-        own_words = frozenset(words_of(f"{device.topic.rpartition('/')[0]} {machine.slug}"))
         self._max_gap_ms = hold_ms = round(device.max_gap_s * 1000)
         if not machine.design_error:  # a design that does not load must not cost any reading
-            design, self._max_gap_ms = machine.design, machine.setup.max_gap_ms
-            parts = {*design.auxiliaries, *machine.setup.process.grades, *design.shafts}
-            own_words = (own_words | frozenset(words_of(design.id))) - parts
-        self._namer = SignalNamer(field_map, self._memory.naming, own_words, hold_ms)
+            self._max_gap_ms = machine.setup.max_gap_ms
+        words, learned = _vocabulary(machine, device), self._memory.naming
+        self._namer = SignalNamer(self._map, learned, words.own, hold_ms)
+        self._envelopes = Envelopes(learned.envelopes, words, self._given_elsewhere)
+        self._picker = None
+        if route.channel or device.shared:
+            numbered = FORMATS[device.format].numbered
+            self._picker = ChannelPicker(self._map, numbered, route.channel, words.names, learned.channel)
 
     def save(self) -> None:
         devices.remember(
@@ -96,6 +125,13 @@ class DeviceReader:
                 if lag and memory.clock.vouches_for_server(newest, message.arrived_ms - lag.lead_ms):
                     clock_lags.confirm(self._connection)
                 memory.clock.observe(newest, message.arrived_ms, lag.lead_ms if lag else None)
+
+        if self._picker:
+            self._keep_own_channel(self._picker, parsed, message.topic)
+        if parsed.nested or self._picker:
+            fields = [each for row in parsed.rows for each in row.fields]
+            if moved := self._envelopes.open(fields, parsed.notes):
+                self._namer.forget_sources(moved)
 
         decoded, usable = DecodedMessage(notes=parsed.notes), False
         for row in parsed.rows:
@@ -130,6 +166,35 @@ class DeviceReader:
         if text in (b"online", b"offline") or message.levels[-1].lower() in _NO_READINGS or not message.text:
             return ParsedMessage(restarted=text == b"online")
         return FORMATS[self._device.format].read(message)
+
+    def _keep_own_channel(self, picker: ChannelPicker, parsed: ParsedMessage, topic: str) -> None:
+        """Once the machine has found its channel, a message that lacks it is simply another's."""
+        rivals = [(each, claim) for each, claim in self._rivals if devices.covers(each, topic)]
+        if any(each != self._device.topic and not claim.channel for each, claim in rivals):
+            parsed.rows, parsed.notes = [], []  # the narrower filter has the whole message
+            return
+        levels = self._device.topic.split("/")
+        in_topic = frozenset(
+            label(level) for level in topic.split("/")[:MAX_LEVELS] if level not in levels
+        ) - {""}
+        picked = [picker.pick(row.fields, in_topic, [claim for _, claim in rivals]) for row in parsed.rows]
+        is_lost = None in picked and not any(picked) and not self._memory.channel_seen
+        if is_lost and not FORMATS[self._device.format].numbered:
+            raise PayloadError(_NOT_NAMED)
+        self._memory.channel_seen |= any(picked) and picker.has_channel
+        parsed.rows = [replace(row, fields=own) for row, own in zip(parsed.rows, picked, strict=True) if own]
+        if not parsed.rows:
+            parsed.notes = []
+
+    def _given_elsewhere(self) -> set[str]:
+        """The signals that the machine's other devices give, or this one with no envelope."""
+        others = [
+            each
+            for each in devices.list_devices(self._connection, self._machine)
+            if each.id != self._device.id
+        ]
+        bare = {signal for path, signal in self._memory.naming.signals.items() if "." not in path}
+        return bare.union(*(recall(self._connection, each).naming.signals.values() for each in others))
 
     def _is_repeat(self, parsed: ParsedMessage, message: Message) -> bool:
         """Only a message that carries a time or a number can be told from another just like it."""

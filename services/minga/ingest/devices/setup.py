@@ -1,20 +1,28 @@
 """Connecting a device to a machine, and what is shown of it."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import count
 
 from sqlalchemy import Connection
 
 from minga.clock import maybe_moment
-from minga.errors import InputError
+from minga.errors import ConflictError, InputError
 from minga.fleet import devices
 from minga.fleet.devices import Device, NewDevice
 from minga.fleet.machines import Machine
 from minga.i18n import N_
+from minga.ingest.devices.channels import Labels, channel_of, mapped_channel
 from minga.ingest.devices.field_map import check_spelling, parse_map
 from minga.ingest.devices.reader import recall
 from minga.ingest.formats import FORMATS
+from minga.ingest.formats.shelly import line_in_topic
+from minga.text import clean_cell
+
+MAX_CHANNEL_LENGTH = 64
+_OWN_ENDING = re.compile(r"/(#|\+|SENSOR|events/.*|(status|sensor|relay|emeter)/.*)$")
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,7 @@ class DeviceRequest:
     format: str
     topic: str
     field_map: Iterable[str] = ()
+    channel: str | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,8 @@ class DeviceEntry:
     heard: datetime | None  # when it last gave a reading
     clock_ahead_s: float  # what is taken off its times
     signals: dict[str, str]  # what each of the fields that it has sent became
+    channel: str | None = None  # the part of its messages that is this machine's, where one is set
+    shared_with: tuple[str, ...] = ()  # the other machines that its topics feed
 
 
 def connect_device(
@@ -61,15 +72,74 @@ def connect_device(
             ),
             coop=machine.coop.slug,
         )
-    new = NewDevice(kind, topic, rules, FORMATS[kind].max_gap_s, vetted)
-    return _entry(connection, devices.add_device(connection, machine, new))
+    new = NewDevice(
+        kind, topic, rules, FORMATS[kind].max_gap_s, vetted, checked_channel(request.channel, kind)
+    )
+    devices.add_device(connection, machine, _with_channel(connection, machine, new))
+    return device_entries(connection, machine)[-1]
 
 
 def device_entries(connection: Connection, machine: Machine) -> list[DeviceEntry]:
-    return [_entry(connection, device) for device in devices.list_devices(connection, machine)]
+    own = devices.list_devices(connection, machine)
+    sharing = devices.shared_devices(connection, machine.coop) if any(each.shared for each in own) else []
+    return [_entry(connection, device, sharing) for device in own]
 
 
-def _entry(connection: Connection, device: Device) -> DeviceEntry:
+def prefix_of(topic_filter: str) -> str:
+    """Return what all the topics of the filter's device begin with."""
+    return _OWN_ENDING.sub("", topic_filter)
+
+
+def checked_channel(channel: str | None, kind: str) -> str | None:
+    text = clean_cell(channel or "", MAX_CHANNEL_LENGTH)
+    if text and FORMATS[kind].numbered and not re.fullmatch("[1-9][0-9]?", text):
+        raise InputError(N_("The channel of this kind of meter is a number, and its first channel is 1."))
+    if text and not channel_of(text):
+        raise InputError(
+            N_("“{channel}” cannot be a channel. Write its name or number, such as mill or 2."), channel=text
+        )
+    return text or None
+
+
+def _with_channel(connection: Connection, machine: Machine, new: NewDevice) -> NewDevice:
+    """Where nothing says which line of a shared meter is whose, give them out in the order of adding."""
+    others = devices.sharers(connection, machine, new)
+    on_meter = [each for each in others if prefix_of(each.topic) == prefix_of(new.topic)]
+    taken = {_stated(each): each for each in on_meter}
+    wanted = _stated(new)
+    if wanted and wanted in taken:
+        raise ConflictError(
+            N_("That channel of “{topic}” already feeds {path}."), topic=new.topic, path=taken[wanted].machine
+        )
+    if not (FORMATS[new.format].numbered and on_meter):
+        return new
+    free = (str(line) for line in count(1) if frozenset({str(line)}) not in {*taken, wanted})
+    for other in on_meter:
+        if not _stated(other):
+            devices.set_channel(connection, other, next(free))
+    if wanted:
+        return new
+    own = [
+        each
+        for each in devices.list_devices(connection, machine)
+        if prefix_of(each.topic) == prefix_of(new.topic)
+    ]
+    return replace(
+        new, channel=next((min(lines) for lines in map(_stated, own) if lines), None) or next(free)
+    )
+
+
+def _stated(device: Device | NewDevice) -> Labels:
+    """The channel that it was given, or that its map or its filter names."""
+    line = line_in_topic(device.topic) if device.format == "shelly" else None
+    mapped = mapped_channel(parse_map(device.field_map), FORMATS[device.format].numbered)
+    return channel_of(device.channel or "") or mapped or channel_of(str(line[1]) if line else "")
+
+
+def _entry(connection: Connection, device: Device, sharing: list[Device]) -> DeviceEntry:
+    others = {each.machine for each in sharing if devices.overlap(each.topic, device.topic)} - {
+        device.machine
+    }
     memory = recall(connection, device)
     return DeviceEntry(
         device.id,
@@ -81,4 +151,6 @@ def _entry(connection: Connection, device: Device) -> DeviceEntry:
         maybe_moment(device.heard_ms),
         -memory.clock.shift_ms / 1000,
         memory.naming.signals,
+        device.channel,
+        tuple(sorted(others)),
     )

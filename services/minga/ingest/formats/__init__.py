@@ -5,8 +5,8 @@ from minga.ingest.formats.parsed import DeviceFormat
 
 # Each max_gap outlasts one lost message at the device's usual pace.
 FORMATS: dict[str, DeviceFormat] = {
-    "tasmota": DeviceFormat(tasmota.read, 660, "Tasmota"),
-    "shelly": DeviceFormat(shelly.read, shelly.MAX_GAP_S, "Shelly"),
+    "tasmota": DeviceFormat(tasmota.read, 660, "Tasmota", numbered=True),
+    "shelly": DeviceFormat(shelly.read, shelly.MAX_GAP_S, "Shelly", numbered=True),
     "esphome": DeviceFormat(esphome.read, 180, "ESPHome"),
     "hiveeyes": DeviceFormat(hiveeyes.read, 660, "Hiveeyes"),
     "senml": DeviceFormat(senml.read, 300, "SenML"),

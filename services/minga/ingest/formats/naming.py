@@ -36,22 +36,32 @@ _BY_UNIT = {
 }
 _ELECTRICAL = ("current_a", "voltage_v", "power_w", "energy_wh")
 _PHASES = {"l1": 1, "l2": 2, "l3": 3, "a": 1, "b": 2, "c": 3}
-_HOUSEKEEPING = _set(
+HOUSEKEEPING = _set(
     "rssi snr lqi linkquality wifi uptime heap freeheap ssid bssid ip mac id version firmware fw seq fcnt "
     "boot loop millis cpu memory internal esp32 timestamp epoch"
 )
 # With one of these, a field is something other than the quantity that it mentions.
-_NOT_IT = _set(
+NOT_IT = _set(
     "apparent aparente reactive reactiva factor battery batt bat bateria vbat solar tx rx wind viento "
     "max min peak pico limit threshold target setpoint set delta raw tare tara offset sum neutral n "
-    "today yesterday daily hoy ayer export returned state status mode on off unit"
+    "today yesterday daily hoy ayer export returned state status mode on off unit "
+    "aprt desired metadata previous"
 )
 # These do not make it another motor's or another scale's.
 _NEUTRAL = _set(
-    "main mains line ac active activa real rms net sensor sensors data value values payload reading "
+    "main mains line ac act active activa real rms net sensor sensors data value values payload reading "
     "readings decoded analog pzem phase fase channel ch load scale balanza bascula shaft eje machine "
     "maquina count de del i u v p 0 1"
 )
+#: The usual words for an object that only wraps readings.
+ENVELOPES = _set(
+    "data value values payload decoded reading readings object params state status reported properties "
+    "fields telemetry measurements metrics body result message msg uplink attributes sensors d datos "
+    "valores lecturas medidas"
+)
+_NO_LABEL = ENVELOPES | _set("act active activa real rms total")
+_LINE = re.compile(r"(?:ch|channel|canal|l|line|ct|clamp|phase|fase)?(?:0*(\d{1,3})|([abc]))")
+MAX_UNIT_LENGTH = 20
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _NUMBERED = re.compile(r"([a-z]+)(\d+)")
 
@@ -67,7 +77,7 @@ def guess(name: str, stated_unit: str | None, own_words: frozenset[str]) -> tupl
     if base_signal(canonical) in KNOWN and (unit := unit_of(canonical, stated_unit) if stated_unit else SAME):
         return canonical, unit
     words = words_of(name)
-    if _HOUSEKEEPING.intersection(set(words) - own_words):
+    if HOUSEKEEPING.intersection(set(words) - own_words):
         return UNWANTED, SAME
     return _recognised(words, stated_unit, own_words) or (own_name(name), SAME)
 
@@ -78,6 +88,42 @@ def own_name(field: str) -> str:
     if base_signal(name) in KNOWN or not name[:1].isalpha():
         name = f"other.{name}"
     return name[:64].rstrip(".")
+
+
+def storable(text: str) -> str:
+    """JSON may hold half of a surrogate pair, which cannot be stored."""
+    return text if text.isascii() else text.encode(errors="replace").decode()
+
+
+@lru_cache(maxsize=8192)
+def quantities_in(step: str) -> frozenset[str]:
+    words = {part for word in words_of(step) for part in _apart(word)}
+    return frozenset(base for base, names in _QUANTITIES.items() if names & words)
+
+
+@lru_cache(maxsize=8192)
+def label(step: str) -> str:
+    """Whose a step of a path says it is: "mill1" for `Mill 1`, "2" for `power_l2` or `current_b`."""
+    text = "".join(word for word in _divided(step)[1] if word not in _NO_LABEL)
+    line = _LINE.fullmatch(text)
+    return (line[1] or str(_PHASES[line[2]])) if line else text
+
+
+def unlabelled(step: str) -> str:
+    """The step with only its quantity and unit, and any word that makes it something else."""
+    quantity, rest = _divided(step)
+    return "_".join([*(word for word in rest if word in NOT_IT and quantity), *quantity])
+
+
+def _divided(step: str) -> tuple[list[str], list[str]]:
+    """Return the words of a step's quantity and unit, and its other words."""
+    words = [part for word in words_of(step) for part in _apart(word)]
+    bases = quantities_in(step)
+    quantity = [word for word in words if any(word in _QUANTITIES[base] for base in bases)]
+    rest = [word for word in words if word not in quantity]
+    if rest and rest[-1] == words[-1] and "phase" not in rest and any(unit_of(b, rest[-1]) for b in bases):
+        quantity.append(rest.pop())
+    return quantity, rest
 
 
 def _recognised(words: list[str], stated: str | None, own: frozenset[str]) -> tuple[str, Unit] | None:
@@ -95,7 +141,7 @@ def _recognised(words: list[str], stated: str | None, own: frozenset[str]) -> tu
     spelt = stated or spelt
     unit = unit_of(base, spelt) if spelt else None if base in _NEEDS_UNIT else SAME
     rest = [word for word in rest if word not in own or word in _PHASES or word == "motor"]
-    if unit is None or _NOT_IT.intersection(rest):
+    if unit is None or NOT_IT.intersection(rest):
         return None
     signal = _qualified(base, rest, has_unit=spelt is not None)
     return (signal, unit) if signal else None

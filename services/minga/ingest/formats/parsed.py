@@ -1,6 +1,6 @@
 """What a device's format turns a message into: its fields, not yet named as signals or dated."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
@@ -13,6 +13,7 @@ from minga_core.tables.vocabulary import Unit
 
 UNWANTED = ""  # as a field's signal: it is kept only if a map asks for it
 SAME, KILO = Unit(), Unit(1000)
+OF_A_MOTOR = ("current_a", "power_w", "energy_wh", "voltage_v")
 MAX_DEPTH = 6  # what lies deeper is passed over
 MAX_ITEMS = 512  # in one object
 
@@ -27,6 +28,9 @@ class ParsedField:
     unit: Unit = SAME
     name: str | None = None  # the part of the path to guess from, if not all of it
     stated_unit: str | None = None
+    usual_unit: str | None = None  # its sender's, unless a map scales it
+    of_all_lines: bool = False  # a meter's sum, or what its lines have in common
+    former: str | None = None  # its signal before it lost an envelope or a channel, which a map may name
 
 
 @dataclass(slots=True)
@@ -47,6 +51,7 @@ class ParsedMessage:
     notes: list[Reason] = field(default_factory=list)
     identity: str | None = None  # what a repeat shares with it, if not its very bytes
     restarted: bool = False
+    nested: bool = False  # its fields may be in envelopes
 
 
 @dataclass(slots=True)
@@ -91,19 +96,25 @@ class DeviceFormat:
     read: Callable[[DeviceMessage], ParsedMessage]
     max_gap_s: float
     title: str
+    numbered: bool = False  # it knows which of a meter's lines each field is of
 
 
 def leaves(value: object, path: str = "", depth: int = 0) -> Iterator[tuple[str, object]]:
     """Each plain value in some JSON, with the keys and indexes that lead to it joined by dots."""
     if not isinstance(value, dict | list):
         yield path, value
-    elif len(value) > MAX_ITEMS:
+        return
+    check_items(value)
+    if depth < MAX_DEPTH:
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from leaves(inner, clipped(f"{path}.{key}" if path else str(key)), depth + 1)
+
+
+def check_items(value: Sized) -> None:
+    if len(value) > MAX_ITEMS:
         raise PayloadError(
             Reason("the message has more than {most} values in one object or array", most=MAX_ITEMS)
         )
-    elif depth < MAX_DEPTH:
-        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from leaves(inner, clipped(f"{path}.{key}" if path else str(key)), depth + 1)
 
 
 def on_line(signal: str, index: int, phased: bool) -> str:

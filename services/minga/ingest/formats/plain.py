@@ -13,6 +13,7 @@ from minga.ingest.dating import parse_time
 from minga.ingest.formats.decoded import DecodedMessage, Envelope, PayloadError, Row
 from minga.ingest.formats.lenient import load_json, to_number
 from minga.ingest.formats.limits import MAX_CELLS, MAX_FIELD_LENGTH, MAX_VALUES, clipped
+from minga.ingest.formats.naming import ENVELOPES
 from minga.ingest.values import impossible, least, most
 from minga_core.reasons import Reason, about, all_of, reason_of
 from minga_core.signals import KNOWN, signal_name
@@ -100,7 +101,7 @@ def _row(item: dict[str, object], envelope: Envelope, notes: list[Reason]) -> Ro
     row = Row(None, {})
     if "seq" in item and "boot" in item:
         row.identity = ascii((item.pop("boot"), item.pop("seq")))[:200]
-    for key, value in _flat(item, "", 1) if dict in map(type, item.values()) else item.items():
+    for key, value in _flat(_opened(item), "", 1) if dict in map(type, item.values()) else item.items():
         signal, lowest, highest = _named(key) if len(key) <= MAX_FIELD_LENGTH else (None, 0, 0)
         if (type(value) is float or type(value) is int) and signal and lowest <= value <= highest:
             row.values[signal] = float(value)
@@ -124,6 +125,22 @@ def _row(item: dict[str, object], envelope: Envelope, notes: list[Reason]) -> Ro
             if signal == "time":
                 return None
     return row if row.values else None
+
+
+def _opened(item: dict[str, object], depth: int = 1) -> dict[str, object]:
+    """Bring Minga's own signals out of an envelope such as `values`, unless there are some outside it."""
+    if depth >= MAX_DEPTH or any(map(_is_known, item)):
+        return item
+    for key, value in item.items():
+        if key in ENVELOPES and isinstance(value, dict):
+            inner = _opened(value, depth + 1)
+            if known := {name: each for name, each in inner.items() if _is_known(name) or name in TIME_KEYS}:
+                return known | item | {key: {name: each for name, each in inner.items() if name not in known}}
+    return item
+
+
+def _is_known(key: str) -> bool:
+    return base_signal(key) in KNOWN
 
 
 def _flat(item: dict[str, object], prefix: str, depth: int) -> Iterator[tuple[str, object]]:

@@ -54,6 +54,10 @@ _GEN2 = {
     "rh": "humidity",
     "counts.total": "counter",
 }
+_SUMS = (".total_act_power", ".total_act")
+_LINE_TOPIC = re.compile(
+    r"(.+)/(?:status/(?:switch|pm1|cover|light|em1|em1data):(\d)|(?:relay|emeter)/(\d)/.+)"
+)
 _FIRST_ADD_ON = 100
 _MAX_HELD = 120  # they are given again with each change, so fewer than a message may have
 
@@ -81,6 +85,12 @@ def read(message: DeviceMessage) -> ParsedMessage:
     return ParsedMessage()
 
 
+def line_in_topic(topic_filter: str) -> tuple[str, int] | None:
+    """Return the meter's prefix and the line, counted from 1, where a filter names just one line."""
+    found = _LINE_TOPIC.fullmatch(topic_filter)
+    return (found[1], int(found[2] or found[3]) + 1) if found else None
+
+
 def _gen1(message: DeviceMessage, kind: str, index: int, key: str) -> Iterator[ParsedField]:
     """Of the meters only the three-phase 3EM has a third line or reports current."""
     held, (signal, unit) = message.held, _GEN1.get((kind, key), (UNWANTED, SAME))
@@ -96,7 +106,8 @@ def _gen1(message: DeviceMessage, kind: str, index: int, key: str) -> Iterator[P
         value -= held.setdefault(f"emeter.{index}.first", value)
     held[f"emeter.{index}.{key}"] = value
     if phased and (key == "power" or "emeter.0.total" in held):
-        yield ParsedField(f"emeter.{key}", sum(held.get(f"emeter.{n}.{key}", 0) for n in range(3)), signal)
+        total = sum(held.get(f"emeter.{n}.{key}", 0) for n in range(3))
+        yield ParsedField(f"emeter.{key}", total, signal, of_all_lines=True)
 
 
 def _gen2(message: DeviceMessage, components: dict[str, object], channel: str) -> ParsedMessage:
@@ -124,7 +135,10 @@ def _gen2(message: DeviceMessage, components: dict[str, object], channel: str) -
     if len(held.keys() | values.keys()) <= _MAX_HELD or values.keys() <= held.keys():
         held.update(values)
     steady = {f: value for f, value in held.items() if _signal(f) and not _signal(f).startswith("energy_wh")}
-    fields = [ParsedField(field, value, _signal(field)) for field, value in (steady | told).items()]
+    fields = [
+        ParsedField(field, value, _signal(field), of_all_lines=field.endswith(_SUMS))
+        for field, value in (steady | told).items()
+    ]
     parsed.rows.append(ParsedRow(fields, stamp))
     return parsed
 

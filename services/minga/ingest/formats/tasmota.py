@@ -18,6 +18,7 @@ from minga.ingest.values import AT_ITS_LIMIT, SATURATED
 from minga_core.reasons import Reason, about
 
 PHASES = 3
+_ROUNDING_KWH = 0.002
 _ENERGY = {
     "Current": ("current_a", SAME),
     "Voltage": ("voltage_v", SAME),
@@ -42,16 +43,17 @@ def read(message: DeviceMessage) -> ParsedMessage:
     parsed = ParsedMessage()
     time, epoch = document.pop("Time", None), document.pop("Epoch", None)
     stamp = message.stamp(epoch or time, parsed.notes)
-    parsed.rows.append(ParsedRow(list(_fields(document, parsed.notes)), stamp))
+    parsed.rows.append(ParsedRow(list(_fields(document, message.held, parsed.notes)), stamp))
     return parsed
 
 
-def _fields(document: dict[str, object], notes: list[Reason]) -> Iterator[ParsedField]:
+def _fields(
+    document: dict[str, object], held: dict[str, float], notes: list[Reason]
+) -> Iterator[ParsedField]:
     degrees = "degF" if document.get("TempUnit") == "F" else None
     for sensor, values in document.items():
         if sensor == "ENERGY" and isinstance(values, dict):
-            for key, value in values.items():
-                yield from _energy(key, value)
+            yield from _meter(values, held)
         elif sensor == "HX711" and isinstance(values, dict) and _saturated(values.get("AbsRaw")):
             notes.append(about(sensor, AT_ITS_LIMIT))
         else:
@@ -65,7 +67,36 @@ def _saturated(raw: object) -> bool:
     return number_or_none(raw) in SATURATED
 
 
-def _energy(key: str, value: object) -> Iterator[ParsedField]:
+def _meter(values: dict[str, object], held: dict[str, float]) -> Iterator[ParsedField]:
+    has_lines = any(isinstance(values.get(key), list) for key in ("Power", "Current"))
+    for key, value in values.items():
+        if key == "Total" and isinstance(value, list) and _is_by_tariff(value, values, held):
+            yield ParsedField("ENERGY.Total.0", value[0], *_ENERGY[key], of_all_lines=has_lines)
+            yield from (ParsedField(f"ENERGY.Total.{tariff}", value[tariff], UNWANTED) for tariff in (1, 2))
+        else:
+            yield from _energy(key, value, has_lines)
+
+
+def _is_by_tariff(totals: list[object], values: dict[str, object], held: dict[str, float]) -> bool:
+    """Whether `Total` is the total and then its two tariffs, as older firmware has it, and not three phases.
+
+    Firmware that splits `Total` by phase splits `Today` too. The tariffs need not add up to the total, since
+    they count only from when they were set.
+    """
+    if len(totals) != PHASES or isinstance(values.get("Today"), list) or "TotalTariff" in values:
+        return False
+    total, *tariffs = (number_or_none(each) or 0 for each in totals)
+    has_lines = any(isinstance(values.get(key), list) for key in ("Power", "Current"))
+    if "Today" in values and not has_lines:
+        return True
+    if "by_tariff" not in held and total:  # settled once, or the counter would jump when the sums cross
+        surplus = total - sum(tariffs)
+        only_one_total = "Today" in values or not has_lines
+        held["by_tariff"] = float(abs(surplus) <= _ROUNDING_KWH or (surplus > 0 and only_one_total))
+    return bool(held.get("by_tariff"))
+
+
+def _energy(key: str, value: object, has_lines: bool) -> Iterator[ParsedField]:
     """An array of three is phases, and of any other length channels."""
     field = f"ENERGY.{key}"
     if key not in _ENERGY:
@@ -74,11 +105,11 @@ def _energy(key: str, value: object) -> Iterator[ParsedField]:
         return
     signal, unit = _ENERGY[key]
     if not isinstance(value, list):
-        yield ParsedField(field, value, signal, unit)
+        yield ParsedField(field, value, signal, unit, of_all_lines=has_lines)
         return
     phased = len(value) == PHASES
     for index, each in enumerate(value):
         yield ParsedField(f"{field}.{index}", each, on_line(signal, index, phased), unit)
     known = [number for number in map(number_or_none, value) if number is not None]
     if phased and len(known) == PHASES and on_line(signal, 0, phased) != signal:
-        yield ParsedField(field, sum(known), signal, unit)
+        yield ParsedField(field, sum(known), signal, unit, of_all_lines=True)

@@ -7,7 +7,7 @@ from minga_core.reasons import Reason
 
 def read(message: DeviceMessage) -> ParsedMessage:
     """A field that is zero or empty is left out of the message, `f_cnt` and `f_port` among them."""
-    parsed = ParsedMessage()
+    parsed = ParsedMessage(nested=True)
     if message.levels[-1] != "up":
         return parsed
     document = message.json_object()

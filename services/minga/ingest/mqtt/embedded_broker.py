@@ -114,7 +114,8 @@ class _Broker(Broker):
     async def add_subscription(self, subscription: tuple[str, int], session: Session) -> int:
         """Firmware may hang up when refused its command topics, so one that is nobody's is granted."""
         topic_filter, client = subscription[0], _client(session)
-        ours = self._exchange.pipeline.routes.owner(topic_filter) in (None, client.machine)
+        owners = self._exchange.pipeline.routes.owners(topic_filter)
+        ours = not owners or client.machine in owners
         allowed = ours and not topic_filter.startswith(("+", "#", "$"))
         return 0 if allowed and self._exchange.subscriptions.add(client, topic_filter) else REFUSED
 
@@ -136,8 +137,8 @@ class _Broker(Broker):
         topic = client_session.will_topic or ""
         if client_session.will_flag and disconnect_waiter.result() is None:
             will, sender = bytes(client_session.will_message or b""), _client(client_session).machine
-            if self._exchange.submit(sender, topic, will):
-                self._exchange.pass_on(sender, topic, will)
+            self._exchange.submit(sender, topic, will)
+            self._exchange.pass_on(sender, topic, will)
         await super()._handle_disconnect(client_session, handler, disconnect_waiter)
 
 
@@ -176,7 +177,10 @@ class EmbeddedBroker:
     def send(self, reply: Reply) -> None:
         """Publish, from any thread."""
         if self.trouble is None:
-            machine, deliver = self._pipeline.routes.owner(reply.topic), self.exchange.subscriptions.deliver
+            (machine,), deliver = (
+                self._pipeline.routes.owners(reply.topic),
+                self.exchange.subscriptions.deliver,
+            )
             self._loop.call_soon_threadsafe(deliver, machine, reply.topic, reply.payload)
 
     async def knows(self, username: str | None, password: str | None) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from secrets import token_hex
 
 from minga.clock import Clock
-from minga.ingest.messages import ROOT, TOO_LARGE, Message, route
+from minga.ingest.messages import ROOT, TOO_LARGE, Message
 from minga.ingest.mqtt.packets import Publish
 from minga.ingest.mqtt.subscriptions import MAX_UNREAD_BYTES, Subscriptions
 from minga.ingest.pipeline import Pipeline
@@ -40,12 +40,8 @@ class Exchange:
         self._loop = asyncio.get_running_loop()
         self._woken = False
 
-    def submit(self, sender: str, topic: str, payload: bytes) -> Message | None:
-        """Return the message if it is for the service. Any other is passed on at once."""
-        # The pipeline knows of a new device first, so it judges whose a device's topic is.
-        if topic.startswith(ROOT) and route(topic) is None:
-            self.pass_on(sender, topic, payload)
-            return None
+    def submit(self, sender: str, topic: str, payload: bytes) -> Message:
+        """The pipeline knows of a new device first, so it judges whose a topic is."""
         message = Message(topic, payload, self.clock(), self.wake, sender=sender)
         self.pipeline.submit(message)
         return message
@@ -63,7 +59,7 @@ class Exchange:
         if (
             self.subscriptions.has(sender)
             and not is_confirmation
-            and self.pipeline.routes.owner(topic) == sender
+            and sender in self.pipeline.routes.owners(topic)
         ):
             self.subscriptions.deliver(sender, topic, payload)
 

@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from minga.clock import Clock
 from minga.ingest.devices.routing import Routes
-from minga.ingest.messages import CHANNELS, TOO_LARGE, Message, Reply
+from minga.ingest.messages import ROOT, TOO_LARGE, Message, Reply
 from minga.ingest.mqtt import packets, takeover, withholding
 from minga.ingest.mqtt.link import Link, open_link
 from minga.ingest.mqtt.packets import (
@@ -30,6 +30,7 @@ from minga.ingest.mqtt.packets import (
 )
 from minga.ingest.mqtt.withholding import PROBE_TOPIC, PROBE_WAIT_S, SilentFilters
 from minga.ingest.pipeline import Pipeline
+from minga.ingest.wrong_topics import ANY_LAST_LEVEL, WRONG_ENDINGS
 from minga_core.broker import Broker
 from minga_core.reasons import Reason
 
@@ -72,7 +73,12 @@ class Subscriber:
         self.lost = False
         #: New messages are left with the broker, for whoever has the session next.
         self.draining = False
-        self._own_filters = [f"minga/{coop or '+'}/+/{channel}" for channel in CHANNELS]
+        machines = f"{ROOT}{coop or '+'}/+"
+        self._own_filters = [machines + ending for ending in (ANY_LAST_LEVEL, "/v1/frame", "/v1/status")]
+        #: They only show mistakes, so a broker may refuse them.
+        self._stray_filters = [machines + ending for ending in WRONG_ENDINGS]
+        #: A session from 0.1.0 has it, and would get each such message twice.
+        self._former_filter = f"{machines}/telemetry"
         if coop is None:
             pipeline.routes = Routes(shared=True)
         self._version: Version = 5
@@ -263,7 +269,8 @@ class Subscriber:
         # Devices may have been removed while the broker kept our session.
         routes = self._pipeline.routes
         self._subscribe_to_devices(frozenset(), routes.given_up | routes.filters)
-        self._subscribe(self._own_filters)
+        self._subscribe(self._stray_filters + self._own_filters)
+        self._unsubscribe([self._former_filter])
 
     def _follow(self) -> None:
         if self._routes is not self._pipeline.routes:
@@ -282,10 +289,12 @@ class Subscriber:
         self._routes = self._pipeline.routes
         self._device_filters = self._filters(self._routes)
         self._silent_filters.watch(self._device_filters & self._routes.unproven, self._clock())
-        unwanted = sorted(perhaps_held - self._device_filters)
-        for group in packets.in_packets(unwanted, self._limits.max_packet_bytes):
-            self._write(self._codec.unsubscribe(next(self._packet_ids), group))
+        self._unsubscribe(sorted(perhaps_held - self._device_filters))
         self._subscribe(sorted(self._device_filters - held))
+
+    def _unsubscribe(self, filters: list[str]) -> None:
+        for group in packets.in_packets(filters, self._limits.max_packet_bytes):
+            self._write(self._codec.unsubscribe(next(self._packet_ids), group))
 
     def _subscribe(self, filters: list[str]) -> None:
         for group in packets.in_packets(filters, self._limits.max_packet_bytes):
@@ -306,7 +315,7 @@ class Subscriber:
             elif topic_filter == PROBE_TOPIC:
                 if qos is not None:
                     self._probe()
-            elif qos is None:
+            elif qos is None and topic_filter not in self._stray_filters:
                 self._warn_once(f"does not let us subscribe to {topic_filter}")
                 self._silent_filters.settle(topic_filter)
                 self._pipeline.submit(Message(topic_filter, b"", self._clock(), trouble=FILTER_REFUSED))

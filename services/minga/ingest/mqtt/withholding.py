@@ -33,7 +33,7 @@ class SilentFilters:
         self._since_ms = {each: self._since_ms.get(each, now_ms) for each in filters - self._settled}
 
     def note_arrival(self, topic: str, routes: Routes) -> None:
-        if self._since_ms and not topic.startswith(ROOT) and (route := routes.find(topic)):
+        for route in routes.find(topic) if self._since_ms and not topic.startswith(ROOT) else ():
             self.settle(route.device.topic)
 
     def settle(self, topic_filter: str) -> None:

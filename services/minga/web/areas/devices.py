@@ -1,6 +1,5 @@
 """A machine's off-the-shelf devices, and what to type into each."""
 
-import re
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -10,7 +9,15 @@ from minga.fleet.devices import MAX_TOPIC_LENGTH, remove_device
 from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.ingest.devices.field_map import MAX_RULE_LENGTH, MAX_RULES, check_spelling, parse_map
-from minga.ingest.devices.setup import DeviceEntry, DeviceRequest, connect_device, device_entries
+from minga.ingest.devices.setup import (
+    MAX_CHANNEL_LENGTH,
+    DeviceEntry,
+    DeviceRequest,
+    checked_channel,
+    connect_device,
+    device_entries,
+    prefix_of,
+)
 from minga.ingest.formats import FORMATS
 from minga.web.access import Technician
 from minga.web.areas.connect import ON_THIS_COMPUTER, broker_url, held_password, settings_path
@@ -21,7 +28,6 @@ router = page_router("/settings/machines/{coop}/{machine}/devices")
 
 # The topic that is given to a device when none is typed, after COOP/MACHINE/NAME.
 _ENDINGS = {"tasmota": "/#", "shelly": "/#", "esphome": "/#", "hiveeyes": "/#"}
-_OWN_ENDING = re.compile(r"/(#|\+|SENSOR|events/rpc|(status|sensor|relay|emeter)/.*)$")
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class DeviceView:
 
 
 def _shown(entry: DeviceEntry) -> DeviceView:
-    prefix = _OWN_ENDING.sub("", entry.topic)
+    prefix = prefix_of(entry.topic)
     levels = ["%prefix%" if level in ("tele", "+") else level for level in prefix.split("/")]
     full_topic = "/".join(levels if "%prefix%" in levels else [*levels, "%prefix%"])
     return DeviceView(entry, FORMATS[entry.format].title, prefix, f"{full_topic}/")
@@ -67,11 +73,14 @@ def add_device(page: Technician) -> Response:
         kind = form.choice("format", FORMATS)
         topic = form.text("topic", MAX_TOPIC_LENGTH, required=kind == "ttn")
         rules = form.text("map", MAX_RULES * MAX_RULE_LENGTH, required=False).splitlines()
+        channel = form.text("channel", MAX_CHANNEL_LENGTH, required=False)
+        with form.about("channel"):
+            checked_channel(channel, kind)
         with form.about("map"):
             check_spelling(parse_map(rule for rule in rules if rule.strip()))
         with page.write_shared() as connection, form.about("topic"):
             topic = topic or _new_topic(machine, kind, device_entries(connection, machine))
-            device_request = DeviceRequest(kind, topic, rules)
+            device_request = DeviceRequest(kind, topic, rules, channel)
             connect_device(connection, machine, device_request, vetted=False, shared_broker=shared)
         return _back(page, machine, N_("The device is added. Now type its settings into it."))
     return list_devices(page)
