@@ -119,9 +119,14 @@ class Device:
         will=None,
         keepalive=60,
         protocol=mqtt.MQTTv311,
+        clean_session=None,
     ):
         self.client = mqtt.Client(
-            CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            clean_session,
+            protocol=protocol,
+            reconnect_on_failure=False,
         )
         self.received, self.granted = [], []
         self.gone, answered = threading.Event(), threading.Event()

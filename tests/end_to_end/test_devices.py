@@ -184,6 +184,22 @@ def test_an_outside_broker_is_asked_for_exactly_the_filters_in_use(own_site, tmp
     assert "retained" in reasons(machine)[0]
 
 
+def test_a_session_that_has_the_former_telemetry_filter_gets_each_message_once(own_site, tmp_path):
+    machine = own_site.add()
+    with Mosquitto(tmp_path, "log_type unsubscribe") as broker:
+        with Device(broker.port, client_id="minga", clean_session=False) as former:
+            assert former.subscribe("minga/+/+/telemetry")
+        with Device(broker.port) as device:
+            device.publish(machine.topics.telemetry, {"rpm": 1})
+            Following(own_site, broker.url).until(
+                lambda: "minga/+/+/telemetry" in broker.log.read_text(),
+                lambda: device.publish(machine.topics.telemetry, {"rpm": 2}) or True,
+                lambda: device.publish(machine.topics.telemetry, {"cycles": 3}) or True,
+                lambda: "cycles" in values(machine),
+            )
+    assert machine.status().readings == 3
+
+
 def test_a_filter_that_the_broker_refuses_is_noted_on_its_machine(site, server, own_site):
     """The other Minga's broker refuses a machine the topics of another."""
     guest, owner = site.add(), Fed(site, "tasmota", root="tele/private")

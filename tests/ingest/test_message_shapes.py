@@ -16,6 +16,7 @@ SHAPES = [
     *(({key: METER}, MAIN) for key in ("object", "values", "data", "decoded_payload", "params", "kuchen")),
     (CHIRPSTACK | {"object": METER}, MAIN),
     ({"devEUI": "02", "objectJSON": json.dumps(METER)} | RADIO, MAIN),
+    ({"payload": json.dumps(METER)}, MAIN),
     ({"uplink_message": {"decoded_payload": METER}}, MAIN),
     ({"state": {"reported": METER, "desired": {"current": 1}}}, MAIN | {"state.desired.current": 1}),
     ({"Device A": [{"values": METER}]}, MAIN),
@@ -39,6 +40,15 @@ SHAPES = [
     ),
     ({"left": {"current": 7}, "right": {"current": 2}}, {"current_a.left": 7, "current_a.right": 2}),
     ({"object": {"l1": {"current": 7}, "l2": {"current": 6}}}, {"current_a": 7, "current_a.l2": 6}),
+    (
+        {
+            "all": [
+                {"phase": "A", "ts": 1780063200, "current": 7},
+                {"phase": "B", "ts": 1780063201, "current": 6},
+            ]
+        },
+        {"current_a": 7, "current_a.l2": 6},
+    ),
     ({"object": {"l2": {"current": 6}}}, {"current_a.l2": 6}),
     ({"object": {"battery": {"voltage": 3.6}}}, {"object.battery.voltage": 3.6}),
     ({"current": 7, "oil": {"temperature": 60}}, {"current_a": 7, "temperature_c.oil": 60}),
@@ -105,6 +115,9 @@ def test_a_batch_of_any_shape_is_one_reading_for_each_time(site):
         [{"ts": at, "values": {"current": 7, "voltage": 220}} for at in times],
         {name: [{"ts": at, "value": METER[name]} for at in times] for name in ("current", "voltage")},
         {"log": [{"ts": at, "name": n, "value": METER[n]} for at in times for n in ("current", "voltage")]},
+        {"log": [{"meta": {"ts": at}, "current": 7, "voltage": 220} for at in times]},
+        {"log": {str(at): {"current": 7, "voltage": 220} for at in times}},
+        {name: [[at, METER[name]] for at in times] for name in ("current", "voltage")},
         {"ts": times, "current": [7] * 600, "voltage": [220] * 600},
     ]:
         device = Fed(site, "json")

@@ -53,6 +53,7 @@ CASES = {
     "zigbee, numbers": ("json", "meter", NUMBERED, ["--channel", "1"], ["--channel", "2"], SUPPLY),
     "zigbee, maps": ("json", "meter", NUMBERED, maps("power_l1=power_w"), maps("power_l2=power_w"), SUPPLY),
     "gateway, names": ("json", "up", GATEWAY, ["--channel", "Device A"], ["--channel", "device b"], {}),
+    "array, numbers": ("json", "up", {"ct": [ONE, TWO]}, ["--channel", "1"], ["--channel", "2"], {}),
     "array, maps": (
         "json", "up", {"ct": [ONE, TWO]}, maps("ct.0.current=current_a"), maps("ct.1.current=current_a"), {},
     ),
@@ -113,6 +114,14 @@ def test_a_filter_within_another_takes_its_topics_from_it(site):
     connect(two, "json", "zigbee2mqtt/plug2")
     for ending, message in [("plug1", ONE), ("plug2", TWO), ("bridge/info", {"config": {"power": 5}})]:
         site.deliver(f"zigbee2mqtt/{ending}", message)
+    assert (values(one), values(two)) == (FIRST, SECOND)
+
+
+def test_a_line_that_a_map_ignores_is_not_given_to_that_machine(site):
+    one, two = site.add(), site.add()
+    connect(two, "shelly", "pro/#", *maps("em1:0.current=ignore"))
+    connect(one, "shelly", "pro/#", *maps("em1:1.current=ignore"))
+    site.deliver("pro/events/rpc", PRO_EM)
     assert (values(one), values(two)) == (FIRST, SECOND)
 
 

@@ -58,9 +58,12 @@ class ScriptedBroker:
         self.send(0x20, b"\x00\x00" + bytes([len(properties)]) + properties)
 
     def grant(self):
-        first_byte, body = self.read()
-        assert first_byte == SUBSCRIBE
-        self.send(0x90, body[:2] + b"\x00\x01\x01\x01")
+        """Refuse the filters for wrong topics, which Minga can do without, and grant its own."""
+        for answers in (b"\x87" * 4, b"\x01" * 3):
+            first_byte, body = self.read()
+            assert first_byte == SUBSCRIBE
+            self.send(0x90, body[:2] + b"\x00" + answers)
+        assert self.read()[0] == 0xA2  # it gives up the filter that 0.1.0 had
 
     def read(self):
         first_byte, size = self.connection.recv(2, socket.MSG_WAITALL)

@@ -63,8 +63,16 @@ class ChannelPicker:
     """One machine's. `found` is the channel that it has found for itself, and is kept between messages."""
 
     def __init__(
-        self, field_map: FieldMap, numbered: bool, channel: Labels, names: Labels, found: list[str]
+        self,
+        field_map: FieldMap,
+        numbered: bool,
+        channel: Labels,
+        names: Labels,
+        found: list[str],
+        counted: bool,
     ) -> None:
+        """A channel is `counted` if it was given as a number from 1, whatever the messages count from."""
+        self._counted = counted and not numbered
         self._map, self._numbered, self._given, self._names = field_map, numbered, channel, names
         self._found = found
         #: The parts to which the map gives further lines of the meter.
@@ -97,6 +105,8 @@ class ChannelPicker:
             if len(left) == 1:
                 self._found[:] = sorted(*left)
         channel = self._given or frozenset(self._found)
+        if self._counted and _counts_from_zero(labelled):
+            channel = frozenset(str(int(number) - 1) for number in channel)
         picked = self._own(labelled, channel, {id(field) for field, _ in free})
         return picked if picked or not any(_quantity(field) for field, _ in free) else None
 
@@ -160,6 +170,20 @@ def _senders(fields: list[ParsedField]) -> set[tuple[str, str]]:
                 parent = parent.rpartition(".")[0]
             found.add((parent and f"{parent}.", naming.label(str(field.value)[:MAX_FIELD_LENGTH])))
     return set(sorted(each for each in found if each[1])[:MAX_SENDERS])
+
+
+def _counts_from_zero(labelled: list[tuple[ParsedField, Labels]]) -> bool:
+    """Whether some readings are numbered 0 and others are not, as those in an array are."""
+    return (
+        len(
+            {
+                "0" in channel_of(field.name or field.path)
+                for field, _ in labelled
+                if _quantity(field) in OF_A_MOTOR[:2]
+            }
+        )
+        == 2
+    )
 
 
 def _motor_channels(labelled: list[tuple[ParsedField, Labels]]) -> set[Labels]:

@@ -98,7 +98,10 @@ class DeviceReader:
         self._picker = None
         if route.channel or device.shared:
             numbered = FORMATS[device.format].numbered
-            self._picker = ChannelPicker(self._map, numbered, route.channel, words.names, learned.channel)
+            counted = route.channel == {device.channel} and (device.channel or "").isdecimal()
+            self._picker = ChannelPicker(
+                self._map, numbered, route.channel, words.names, learned.channel, counted
+            )
 
     def save(self) -> None:
         devices.remember(

@@ -14,8 +14,8 @@ from minga.fleet import devices
 from minga.fleet.devices import Device, NewDevice
 from minga.fleet.machines import Machine
 from minga.i18n import N_
-from minga.ingest.devices.channels import Labels, channel_of, mapped_channel
-from minga.ingest.devices.field_map import check_spelling, parse_map
+from minga.ingest.devices.channels import Labels, channel_of, labels_of_rule, mapped_channel
+from minga.ingest.devices.field_map import IGNORE, check_spelling, parse_map
 from minga.ingest.devices.reader import recall
 from minga.ingest.formats import FORMATS
 from minga.ingest.formats.shelly import line_in_topic
@@ -113,10 +113,10 @@ def _with_channel(connection: Connection, machine: Machine, new: NewDevice) -> N
         )
     if not (FORMATS[new.format].numbered and on_meter):
         return new
-    free = (str(line) for line in count(1) if frozenset({str(line)}) not in {*taken, wanted})
+    used = {*taken, wanted}
     for other in on_meter:
         if not _stated(other):
-            devices.set_channel(connection, other, next(free))
+            devices.set_channel(connection, other, _take_free_line(other, used))
     if wanted:
         return new
     own = [
@@ -125,8 +125,19 @@ def _with_channel(connection: Connection, machine: Machine, new: NewDevice) -> N
         if prefix_of(each.topic) == prefix_of(new.topic)
     ]
     return replace(
-        new, channel=next((min(lines) for lines in map(_stated, own) if lines), None) or next(free)
+        new,
+        channel=next((min(lines) for lines in map(_stated, own) if lines), None)
+        or _take_free_line(new, used),
     )
+
+
+def _take_free_line(device: Device | NewDevice, used: set[Labels]) -> str:
+    """Return the first line that is not used, and that the device's map does not ignore."""
+    rules = parse_map(device.field_map).rules
+    barred = used | {labels_of_rule(rule, numbered=True) for rule in rules if rule.signal == IGNORE}
+    line = next(str(line) for line in count(1) if channel_of(str(line)) not in barred)
+    used.add(channel_of(line))
+    return line
 
 
 def _stated(device: Device | NewDevice) -> Labels:

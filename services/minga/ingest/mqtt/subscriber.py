@@ -269,7 +269,8 @@ class Subscriber:
         # Devices may have been removed while the broker kept our session.
         routes = self._pipeline.routes
         self._subscribe_to_devices(frozenset(), routes.given_up | routes.filters)
-        self._subscribe(self._stray_filters + self._own_filters)
+        self._subscribe(self._stray_filters)
+        self._subscribe(self._own_filters)
         self._unsubscribe([self._former_filter])
 
     def _follow(self) -> None:
