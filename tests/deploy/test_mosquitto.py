@@ -207,3 +207,16 @@ def test_settings_that_cannot_work_are_refused_at_the_start(site, tmp_path, brok
 def test_the_address_shown_to_everyone_is_a_url_with_no_password(url):
     with pytest.raises(InputError, match="mqtt://HOST:PORT"):
         public_address(url)
+
+
+def test_while_there_is_one_cooperative_its_misspelt_id_gets_through_but_no_other_machines_topic(
+    stack, grader
+):
+    other = stack.site.add()
+    stack.start()
+    service, device = stack.service(), stack.machine(grader)
+    mistakes = ["minga/tnta/m1/telemetry", "minga/m1/telemetry", "minga/tinta/m-1/v1/frame"]
+    forbidden = [other.topics.frame, other.topics.status, other.topics.ack, f"minga/{other.path}/x"]
+    for topic in [*forbidden, "minga/tinta/_/v1/ack", *mistakes]:
+        device.publish(topic, {"rpm": 1})
+    assert topics_until(service, mistakes[-1]) == mistakes

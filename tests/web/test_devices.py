@@ -41,3 +41,13 @@ def test_the_machine_page_says_what_the_agent_reports(pages, site, grader):
     site.deliver(grader.topics.status, {"online": True, "stream": "s1"} | report)
     shown = pages.visitor("operator").read(f"/machines/{grader.path}")
     assert all(part in shown for part in ("lost: 12,000", "does not know the time", "<b>pzem</b>: no reply"))
+
+
+def test_a_second_machine_takes_its_channel_of_a_meter_on_the_page(pages, site, address):
+    technician, press = pages.visitor("technician"), site.add()
+    technician.submit(address, format="shelly", topic="pro/#")
+    second = f"/settings/machines/{press.path}/devices"
+    shown = words(technician.submit(second, format="shelly", topic="pro/#", channel="3"))
+    assert "Channel of the meter 3 Also feeds tinta/m1" in shown
+    site.deliver("pro/status/switch:2", {"apower": 500})
+    assert press.status().signals["power_w"].value == 500
