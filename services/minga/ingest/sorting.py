@@ -46,7 +46,8 @@ def by_likely_sender(
     for message in strays:
         message.refusal = wrong_topics.NO_MACHINE
         # A retained message would come again with each connection, long after its topic was corrected.
-        machine = None if message.retained else senders.of(message.topic)
+        # An empty one only clears it.
+        machine = senders.of(message.topic) if message.payload and not message.retained else None
         if machine:
             shown = wrong_topics.bar(replace(message), machine)
             shown.refusal = shown.barred
