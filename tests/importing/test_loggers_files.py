@@ -32,6 +32,11 @@ def test_a_zone_that_is_not_known_is_stated_and_can_be_given(mill):
     assert "is not a time zone" in mill.refusal(content, timezone="Lima")
 
 
+def test_an_offset_that_has_lost_its_sign_is_not_taken_for_utc(mill):
+    result = mill.load("Date.Time..GMT.05.00,current_a\n2026-12-01 08:00:00,7\n")
+    assert (result["first"], "is not known" in result["notes"][0]) == ("2026-12-01T13:00:00Z", True)
+
+
 def test_unpadded_times_are_all_read(mill):
     result = mill.load((SAMPLES / "sd-logger-unpadded.csv").read_bytes())
     assert (result["readings"], result["skipped"]) == (20, 0)

@@ -99,6 +99,13 @@ SEVERAL = {
     "tags": annotated(",machine", rows(",,0,{time},{value},power,plant,{name}", north=1200, south=1500)),
     "packed tags": table("name,tags,time,mean", rows("power,id={name},{s},{value}", north=1200, south=1500)),
     "a column of devices": table("time,device,power", rows("{time},{name},{value}", north=1200, south=1500)),
+    "devices with their own times": table(
+        "time,shed,power",
+        sorted(
+            rows("{time},{name},{value}", north=1200)
+            + [row.replace(":00Z", ":20Z") for row in rows("{time},{name},{value}", south=1500)]
+        ),
+    ),
     "a column of any name": table(
         "time,shed,power", sorted(rows("{time},{name},{value}", north=1200, south=1500))
     ),
@@ -111,6 +118,17 @@ def test_several_machines_are_never_mixed(mill, form):
     result = mill.load(SEVERAL[form], source="north")
     assert (result["signals"], mill.totals()) == (["power_w"], (1, 1.2, 1))
     assert "'south' left out" in result["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "texts"),
+    [("phase", ("ramp", "spin")), ("mode", ("half power", "full power")), ("operator", ("Ana", "Luis"))],
+)
+def test_a_column_of_other_text_splits_nothing(mill, heading, texts):
+    mill.load(
+        table(f"time,{heading},power", [f"{at(n)},{texts[n > 30]},{working(n, 1200)}" for n in MINUTES])
+    )
+    assert mill.totals() == (1, 1.2, 1)
 
 
 def test_mapping_a_series_chooses_its_machine(mill):
@@ -173,3 +191,17 @@ def test_two_values_for_one_instant_are_reported(mill):
     assert mill.load(table("time,power_w", [f"{at(0)},5", f"{at(0.5)},5", f"{at(0)},5"]))["notes"] == []
     (note,) = mill.load(table("time,power_w", [f"{at(0.5)},6", f"{at(1.5)},5", f"{at(1.5)},7"]))["notes"]
     assert note.startswith("2 values differ") and "first power_w at 2026-12-01 08:00:30" in note
+
+
+@pytest.mark.parametrize(
+    "query",
+    ["SELECT * FROM electric, supply", "SELECT * FROM electric GROUP BY *; SELECT * FROM supply GROUP BY *"],
+)
+def test_what_a_real_influxdb_answers_is_imported(mill, influxdb, bucket, query):
+    influxdb.post("/query", data={"q": f"CREATE DATABASE {bucket.name}"})
+    points = rows("electric,machine={name} power={value} {s}", pump=1500, mill=1200)
+    points += rows("supply,machine={name} voltage={value} {s}", pump=380, mill=220)
+    influxdb.post("/write", params={"db": bucket.name, "precision": "s"}, content="\n".join(points))
+    asked = {"db": bucket.name, "q": query}
+    mill.load(influxdb.post("/query", data=asked, headers={"Accept": "application/csv"}).content)
+    assert (mill.totals(), set(mill.stored("voltage_v").values())) == ((1, 1.2, 1), {220})

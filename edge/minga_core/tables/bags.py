@@ -32,7 +32,7 @@ def mass_column(grid: Grid) -> int | None:
         if (meaning.signal in _MASSES if meaning else unit_of("dose_g", grid.headings[index]))
     ]
     unnamed = (grid.width == 1 or not grid.header) and not any(meanings.values())
-    uncounted = [index for index in numeric if grid.width == 1 or not _counts_rows(grid.cells(index))]
+    uncounted = [index for index in numeric if not _counts_rows(grid.cells(index))]
     found = mapped or named or (uncounted if unnamed else [])
     return found[0] if len(found) == 1 else None
 
@@ -100,4 +100,8 @@ def _bare_numbers(grid: Grid, series: Series, decimal: DecimalMark | None) -> li
 
 def _counts_rows(cells: list[str]) -> bool:
     short = all(cell.strip().isdecimal() and len(cell) < 10 for cell in cells)
-    return short and all(int(after) - int(before) == 1 for before, after in pairwise(cells))
+    return (
+        short
+        and int(cells[0]) <= 1
+        and all(int(after) - int(before) == 1 for before, after in pairwise(cells))
+    )

@@ -5,6 +5,7 @@ and the words that are left, which say whose it is.
 """
 
 import re
+import unicodedata
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -75,6 +76,11 @@ def words_of(text: str) -> Words:
     return tuple(_WORD.findall(fold(_CAMEL.sub(" ", text.replace("º", "°")))))
 
 
+def is_neutral(word: str) -> bool:
+    """Whether a word says what is measured or how, and not whose it is."""
+    return word in _NEUTRAL or word in _QUANTITIES
+
+
 def source_words(text: str) -> Words:
     """The words of a tag, without those that only say what is measured."""
     words = words_of(text)
@@ -89,7 +95,7 @@ def meaning_of(name: str, stated_unit: str = "", own: Words = ()) -> Meaning | N
             return None
         has_unit = bool(stated_unit) or unit != Unit() or _unit_in(name, signal)[0] is not None
         return Meaning(signal, unit if has_unit else None, plain=True)
-    name = _SERIALS.sub(r" \1 ", name).strip()
+    name = _SERIALS.sub(r" \1 ", unicodedata.normalize("NFKC", name.replace("º", "°"))).strip()
     if stated_unit:
         name += f" ({stated_unit})"
     name = _NUMBERED.sub(r"\1 \2", name)
@@ -160,7 +166,7 @@ def _needs_unit(name: str, base: str, words: list[str]) -> bool:
     in_brackets = (text.strip().lower() for text in _BRACKETED.findall(name))
     maybe_another_unit = any(text not in _PHASES and text not in _PHASE_LABELS for text in in_brackets)
     present_use = base == "current_a" and "consumption" in words  # watts, on some plugs
-    another_speed = base == "rpm" and not _NEUTRAL.union(_QUANTITIES).issuperset(words)
+    another_speed = base == "rpm" and not all(map(is_neutral, words))
     return maybe_another_unit or present_use or another_speed or base == "vibration_g"
 
 

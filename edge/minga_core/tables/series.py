@@ -6,12 +6,13 @@ whose, and there is a series for each key that occurs.
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from minga_core.signals import MISSING
 from minga_core.tables.dates import is_clock, is_date, is_epoch
 from minga_core.tables.grid import MAP, MAX_HEADING_LENGTH, Grid
-from minga_core.tables.headings import Words, meaning_of, source_words, words_of
+from minga_core.tables.headings import Words, is_neutral, meaning_of, source_words, words_of
 from minga_core.tables.numbers import is_number
 from minga_core.tables.rows import MAX_COLUMNS, TableError
 from minga_core.tables.timing import Timing, cell_at
@@ -28,7 +29,7 @@ _UNITS = re.compile(r"units?|unidad(es)?|uom|unitofmeasure(ment)?|unidaddemedida
 _PHASES = ("phase", "fase")
 _SOURCES = re.compile(
     r"(id|nombre)?(de|del)?(entity|device|dev|machine|meter|sensor|host|node|logger|equipment|asset|channel|"
-    r"circuit|topic|maquina|equipo|dispositivo|medidor|nodo|canal|phase|fase)(id|name|eui|no|number)?|tags"
+    r"circuit|topic|maquina|equipo|dispositivo|medidor|nodo|canal)(id|name|eui|no|number)?|tags"
 )
 # These are keys only beside a column of values that has no name of its own.
 _NAMES = re.compile(
@@ -36,6 +37,14 @@ _NAMES = re.compile(
     r"tag|item|point|datapoint|series|statistic|property|attribute|feed|medida|medicion|type|tipo)(name|id|key)?"
     r"|name|nombre"
 )
+# These say how things are, and not whose they are.
+_REMARKS = re.compile(
+    r".*(state|status|estado|mode|modo|notes?|notas?|comments?|comentarios?|observacion(es)?|remarks?|quality|"
+    r"calidad|flags?|errors?|alarm|message|events?|evento|relay|switch|running|direction|grade|result|step)"
+)
+_PHASE_LABEL = re.compile(r"l?[123]|[abcrst]", re.IGNORECASE)
+_MAX_ALTERNATING = 10
+_MEASUREMENT = ("measurement", "name")
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
 _TAG_PAIRS = re.compile(r"(?:^|(?<!\\),)((?:[^=,\\]|\\.)+)=")
 
@@ -89,7 +98,22 @@ def find_series(grid: Grid, timing: Timing) -> Split:
         _keyed(index, key, "" if index in nameless else grid.headings[index], parts[key], common, example)
         for (key, index), example in found.items()
     ]
-    return Split(series, keys)
+    return Split(_without_categories(grid, keys, series), keys)
+
+
+def _without_categories(grid: Grid, keys: list[int], series: list[Series]) -> list[Series]:
+    """Drop InfluxDB's measurements from the tags where they are kinds of reading, and not machines.
+
+    They are if other tags tell the machines apart, or if they are such words as "electric".
+    """
+    at = next((at for at, index in enumerate(keys) if squash(grid.headings[index]) in _MEASUREMENT), None)
+    if at is None or not grid.from_influxdb:
+        return series
+    words = {word for each in series if each.key for word in words_of(each.key[at])}
+    without = [replace(each, tags=tuple(word for word in each.tags if word not in words)) for each in series]
+    still_distinct = len({(each.name, each.unit, each.tags) for each in without}) == len(series)
+    are_kinds = all(each.tags for each in without) or all(map(is_neutral, words))
+    return without if still_distinct and are_kinds else series
 
 
 def _whole_column(grid: Grid, index: int) -> Series:
@@ -129,8 +153,11 @@ def _is_key(grid: Grid, timing: Timing, index: int, beside_nameless: bool) -> bo
     heading, is_text = squash(grid.headings[index]), not grid.mostly(is_number, index)
     if _holds_nameless_values(grid, index) or _holds_times(grid, index):
         return False
-    if "_field" in grid.header or (grid.from_influxdb and heading in ("name", "tags", "measurement")):
+    if "_field" in grid.header or (grid.from_influxdb and heading in ("tags", *_MEASUREMENT)):
         return True
+    if heading in _PHASES:  # it may also be a stage of the work
+        are_labels = grid.mostly(lambda cell: bool(_PHASE_LABEL.fullmatch(cell.strip())), index)
+        return are_labels and (is_text or _separates_rows(grid, timing, index))
     if _SOURCES.fullmatch(heading):
         is_identifier = heading.endswith("id") and not grid.mostly(is_epoch, index)
         return is_text or is_identifier or _separates_rows(grid, timing, index)
@@ -138,7 +165,18 @@ def _is_key(grid: Grid, timing: Timing, index: int, beside_nameless: bool) -> bo
         return is_text or _separates_rows(grid, timing, index)
     if not is_text or not grid.cells(index):
         return False
-    return grid.from_influxdb or _holds_names(grid, index) or _separates_rows(grid, timing, index)
+    if _holds_names(grid, index) and (beside_nameless or not any(map(_names_a_quantity, grid.headings))):
+        return True
+    if _REMARKS.fullmatch(heading):
+        return False
+    return grid.from_influxdb or _separates_rows(grid, timing, index) or _alternates(grid, index)
+
+
+def _alternates(grid: Grid, index: int) -> bool:
+    """Whether a column's few values take turns, as the names of devices do that each keep their own time."""
+    cells = grid.cells(index)
+    turns, values = sum(one != other for one, other in pairwise(cells)), len(set(cells))
+    return values <= min(_MAX_ALTERNATING, len(cells) / 5) and turns * 2 > len(cells)
 
 
 def _separates_rows(grid: Grid, timing: Timing, index: int) -> bool:
@@ -176,7 +214,7 @@ def _parts(grid: Grid, keys: list[int], key: Key) -> tuple[list[str], str]:
         if text.lower() in MISSING or _VALUES.fullmatch(squash(text)):
             continue
         # Home Assistant names an InfluxDB measurement after its unit.
-        measurement_is_unit = grid.from_influxdb and heading in ("name", "measurement") and _is_symbol(text)
+        measurement_is_unit = grid.from_influxdb and heading in _MEASUREMENT and _is_symbol(text)
         if is_units or measurement_is_unit:
             unit = text
         else:

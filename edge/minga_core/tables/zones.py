@@ -30,6 +30,7 @@ _WITH_SUMMER_TIME = {
 _ZONE = re.compile(
     r"(?P<place>(?:Africa|America|Asia|Atlantic|Australia|Etc|Europe|Indian|Pacific|US)(?:/[-+\w]+){1,2})"
     r"|(?:(?i:utc|gmt) ?|(?<=[(\[ ,]))(?P<sign>[-+−–]) ?(?P<hours>\d\d?)(?:[:.h]?(?P<minutes>\d\d))?(?!\d)"
+    r"|(?P<unsigned>(?i:utc|gmt)[ _.]*(?=0?[1-9])\d[\d_.: ]*)"  # some tools drop the sign from a heading
     r"|(?P<utc>(?<![A-Z])(?:UTC|GMT)(?![/A-Z])|(?i:(?:utc|gmt)(?![/a-z])|zulu)|(?<=[(\[_ ])Z\b)"
     r"|(?<![A-Za-z])(?P<letters>[A-Z]{2,4}T(?:/[A-Z]{2,4}T)?)(?![A-Za-z])"
     rf"|(?<=_)(?P<small>{'|'.join(_HOURS).lower()})$"
@@ -48,7 +49,7 @@ def zone_text(heading: str) -> str | None:
 def zone_named(text: str, site: tzinfo | None) -> tzinfo | None:
     """The zone that the whole text names, or None if that cannot be told."""
     found = _ZONE.fullmatch(f" {text.strip()}", 1) or _ZONE.fullmatch(f"_{text}", 1)
-    if found is None:
+    if found is None or found["unsigned"]:
         return None
     if found["utc"]:
         return UTC

@@ -40,4 +40,4 @@ def as_points(table: Table) -> Table:
 
 
 def _is_data(line: str) -> bool:
-    return bool(line.strip()) and not line.lstrip().startswith(("#", "CREATE DATABASE"))
+    return bool(line.strip()) and not line.lstrip().startswith(("#", "CREATE "))
