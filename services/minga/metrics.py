@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 from sqlalchemy import exc
 
 from minga.ingest.cluster.leases import census
-from minga.ingest.timekeeping.problems import behind_text
+from minga.ingest.timekeeping.problems import operators_text
 from minga.integrations.influx.status import backlog
 from minga.notifications.outbox import waiting_counts
 from minga.service import Service
@@ -62,7 +62,7 @@ def health_of(service: Service) -> ServiceHealth:
         len(service.leases.cooperatives()) if service.leases else None,
         (service.feed.trouble or service.feed.stall) if service.feed else None,
         lag.behind_ms / 1000 if lag else None,
-        behind_text(lag, "en") if lag else None,
+        operators_text(lag, "en") if lag else None,
     )
     health.troubles += filter(None, (pipeline.analysis.trouble, service.feed.stall if service.feed else None))
     try:

@@ -2,19 +2,22 @@
 
 import csv
 import io
+import json
 import struct
 from datetime import datetime
 
 import pytest
+from typer.testing import CliRunner
 
-from minga.clock import DAY_MS, HOUR_MS, to_ms
+from minga.cli.commands import app
+from minga.clock import DAY_MS, HOUR_MS, now_ms, to_ms
 from minga.ingest.timekeeping.problems import problems
 from minga_core import wire
 from tests.influxdb import catch_up
 from tests.ingest.computer import MINUTE_MS, Computer, last_ms
 from tests.ingest.devices import Fed, reasons, wall
 from tests.notifications.conftest import Post
-from tests.service import eventually
+from tests.service import Server, eventually
 from tests.site import START_MS
 from tests.web.pages import Pages
 
@@ -187,6 +190,23 @@ def test_a_stall_while_the_clock_is_behind_is_critical_and_is_told_once(site, pi
     assert jammed[0] <= to_ms(after.opened) <= jammed[-1]
 
 
+def test_a_clock_that_is_not_set_for_long_keeps_few_copies_and_a_repair_moves_with_them(site, pi, grader):
+    true = shift(pi, grader)
+    cut(pi)
+    true += pi.run(grader, 110, every=1, **STOPPED)
+    repaired_ms = pi.true_ms
+    work = site.api().post(f"/api/v1/machines/{grader.path}/parts/belt/replace", json={"failed": False})
+    assert work.is_success, work.text
+    pi.restart_service()
+    true += shift(pi, grader)
+    assert sum(row.startswith("provisional ") for row in site.dump()) < 10
+    pi.set_clock()
+    assert stored(grader) == true
+    (entry,) = site.api().get("/api/v1/maintenance/work").json()
+    assert to_ms(datetime.fromisoformat(entry["time"])) == repaired_ms
+    assert grader.part("belt").run_hours * 60 == pytest.approx(1)
+
+
 def test_a_batch_open_across_the_cut_is_marked_to_check_and_later_ones_move(site, pi, grader):
     api = site.api()
 
@@ -234,6 +254,7 @@ def test_healthz_and_the_pages_say_by_how_much_the_clock_is_behind(site, pi, gra
 )
 def test_readings_from_a_clock_that_was_ahead_come_back(site, pi, grader, ahead_ms, restarts, ntp):
     true = shift(pi, grader)
+    pi.wait(600)
     pi.set_clock(ahead_ms)
     true += shift(pi, grader)
     if restarts:
@@ -245,6 +266,38 @@ def test_readings_from_a_clock_that_was_ahead_come_back(site, pi, grader, ahead_
     assert_shifts(grader, len(true) // 5)
     pi.reboot(MINUTE_MS)
     assert site.clock() == pi.true_ms
+
+
+def test_commands_tell_of_it_and_the_real_service_acts_on_a_persons_word(site, pi, grader):
+    """The readings were dated a day ahead, just after some that were dated rightly."""
+    pi.reboot(0, now_ms() - 200_000)
+    right = [each + pi.error_ms for each in shift(pi, grader)]
+    pi.reboot(0, pi.clock_ms() + DAY_MS + 80_000)
+    shift(pi, grader)
+    site.pipeline.stop()
+    assert "behind by 24 h" in site.command("clock")["text"]
+    doctor = CliRunner().invoke(app, ["doctor", "--data", str(site.folder), "--json"], env=site.environment)
+    findings = json.loads(doctor.stdout)["findings"]
+    assert any("behind by 24 h" in each["text"] and each["state"] == "problem" for each in findings)
+
+    assert site.command("clock", "--confirm")["confirmed"]
+    with Server(site.folder) as server:
+        eventually(lambda: last_ms(grader) <= now_ms())
+        assert server.http.get("/healthz").json()["clock_behind_s"] is None
+    pi.reboot(0, now_ms())
+    times = stored(grader)
+    assert (times[:5], times[9] - times[5], site.command("clock")["behind_s"]) == (right, 80_000, None)
+    assert_shifts(grader, 2)
+
+
+def test_a_batch_that_a_command_finishes_before_the_service_is_back_is_marked_too(site, pi, grader):
+    pi.reboot(0, now_ms() + 30 * MINUTE_MS)
+    number = site.api().post(f"/api/v1/machines/{grader.path}/batches/start", json={}).json()["number"]
+    shift(pi, grader)
+    site.pipeline.stop()
+    batch = site.command("batch", "finish", "tinta", number)
+    assert batch["hours"] * 60 == pytest.approx(1)
+    assert "restarted with a wrong clock" in batch["doubts"][0]
 
 
 def test_a_device_that_seemed_slow_shows_that_the_server_was_ahead(site, pi):
@@ -279,7 +332,10 @@ def test_a_long_spell_is_moved_in_steps_that_outlast_a_restart(site, pi, grader)
         pi.wait(5 * 3600)
         seconds = range(hours * 3600, (hours + 5) * 3600)
         pi.send(grader.topics.telemetry, [{"time": 1000 + each} | WORKING for each in seconds])
-    ended_ms, before = pi.true_ms, grader.status()
+    pi.wait(4)
+    ended_ms, before = pi.run(grader, 40, every=4, **JAMMED)[-1], grader.status()
+    alert_ids = [alert["id"] for alert in site.api().get("/api/v1/alerts").json()]
+    assert ("stall", "open") in [(alert.rule, alert.state) for alert in before.alerts]
     pi.error_ms = 0
     for _ in range(2):
         pi.restart_service()
@@ -287,8 +343,10 @@ def test_a_long_spell_is_moved_in_steps_that_outlast_a_restart(site, pi, grader)
     pi.settle()
     site.pipeline.analysis.analyser.finish([grader.installed])
     after = grader.status()
-    assert (after.readings, after.starts, to_ms(after.last_seen)) == (72_005, 2, ended_ms)
-    assert after.run_hours == before.run_hours == pytest.approx(20 + 59 / 3600)
+    assert (after.readings, after.starts, to_ms(after.last_seen)) == (72_015, 2, ended_ms)
+    assert after.run_hours == before.run_hours == pytest.approx(20 + 1 / 60, abs=40 / 3600)
+    pi.run(grader, 20, every=4, **JAMMED)
+    assert [alert["id"] for alert in site.api().get("/api/v1/alerts").json()] == alert_ids
 
 
 @pytest.mark.parametrize("was_ahead", [False, True])

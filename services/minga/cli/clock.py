@@ -10,7 +10,7 @@ from minga.cli.terminal import Data, InLanguage, Json, open_database, report, sa
 from minga.clock import RELEASED_MS, moment
 from minga.errors import InputError
 from minga.i18n import N_, Translator
-from minga.ingest.timekeeping.problems import behind_text, rounded
+from minga.ingest.timekeeping.problems import operators_text, rounded
 from minga.ingest.timekeeping.timekeeper import resumed
 from minga.store import clock_lags
 from minga.store.database import EVERYTHING
@@ -52,7 +52,7 @@ def clock(
         )
         text = words.gettext(message, now=now, behind=rounded(lag.lead_ms))
     else:
-        text = f"{words.gettext('The clock says {now}.', now=now)} {behind_text(lag, words.language)}"
+        text = f"{words.gettext('The clock says {now}.', now=now)} {operators_text(lag, words.language)}"
     behind_s = lag.behind_ms / 1000 if lag else None
     report(
         as_json, ClockStatus(moment(clock_ms), behind_s, bool(lag and lag.confirmed), text), lambda: say(text)

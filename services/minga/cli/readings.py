@@ -30,6 +30,7 @@ from minga.fleet.status import MachineStatus, status_of
 from minga.i18n import Translator
 from minga.ingest.files.exports import import_export
 from minga.ingest.files.tables import ImportResult, import_readings
+from minga.ingest.timekeeping.timekeeper import resumed
 from minga.sheets.messages import translatable
 from minga.sheets.reading import ReadOptions
 from minga.typed_times import day_or_time_given
@@ -73,7 +74,7 @@ def import_file(
     """Import readings from a table, or from an agent's export. Importing it again adds nothing."""
     database = open_database(data)
     with database.read() as connection:
-        machine = get_machine(connection, path)
+        machine, timekeeper = get_machine(connection, path), resumed(connection)
     start = day_or_time_given(day, machine.coop.zone)
     with translatable():
         choices = ReadOptions(
@@ -86,7 +87,7 @@ def import_file(
             else partial(import_readings, database, machine, file, choices)
         )
         result = importer(
-            now_ms(),
+            max(now_ms(), timekeeper.now_ms()),
             preview=preview,
             language=user_language(),
             on_progress=on_progress,

@@ -58,6 +58,12 @@ def set_shift(connection: Connection, shift_ms: int) -> None:
     connection.execute(update(provisional).where(_WAITS).values(shift_ms=shift_ms))
 
 
+def set_earlier_shift(connection: Connection, machine_id: int, before_ms: int, shift_ms: int) -> None:
+    """Make due, with a shift of their own, a machine's readings from before a time."""
+    earlier = update(provisional).where(_WAITS, _c.machine_id == machine_id, _c.first_ms < before_ms)
+    connection.execute(earlier.values(shift_ms=shift_ms))
+
+
 def forget(connection: Connection, before_ms: int) -> None:
     """Leave the current lag's readings from before a time with the dates that they have."""
     connection.execute(delete(provisional).where(_WAITS, _c.first_ms < before_ms))
@@ -71,7 +77,7 @@ def machine_due(connection: Connection) -> int | None:
 def take_due(connection: Connection, machine_id: int) -> Due | None:
     """Remove and return some of a machine's: those in front as they move, so that none lands on another."""
     own = _c.machine_id == machine_id
-    shift_ms = connection.scalar(select(_c.shift_ms).where(own, ~_WAITS).order_by(_c.id).limit(1))
+    shift_ms = connection.scalar(select(_c.shift_ms).where(own, ~_WAITS).order_by(_c.first_ms).limit(1))
     if shift_ms is None:
         return None
     alike = own & (_c.shift_ms == shift_ms)

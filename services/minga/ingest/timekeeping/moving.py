@@ -1,6 +1,6 @@
 """Giving provisional readings their true dates, a short transaction at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 from sqlalchemy import Connection, update
@@ -34,8 +34,11 @@ def move_some(database: Database) -> bool:
     return True
 
 
-def collect_future(database: Database, lag: Lag, now_ms: int) -> Iterator[None]:
-    """Make provisional what was dated before a lag by a clock that was ahead. It yields after each step."""
+def collect_future(database: Database, lag: Lag, now_ms: int) -> Generator[None, None, dict[int, int]]:
+    """Make provisional what was dated before a lag by a clock that was ahead. It yields after each step.
+
+    Returns the shift for those readings, by machine.
+    """
     with database.write(EVERYTHING) as connection:
         provisional.forget(connection, lag.start_ms)  # what an interrupted attempt left
         machines = [
@@ -43,6 +46,7 @@ def collect_future(database: Database, lag: Lag, now_ms: int) -> Iterator[None]:
             for each in list_machines(connection)
             if lag.behind_ms > AGENT_LEAD_MS or link_of(connection, each.id).agent_ms is None
         ]
+    shifts_ms = {}
     for machine in machines:
         search = _LeapSearch(lag, now_ms)
         while not search.done:
@@ -51,6 +55,8 @@ def collect_future(database: Database, lag: Lag, now_ms: int) -> Iterator[None]:
                     page = spans.last_before(connection, machine.id, search.before_ms)
                     provisional.add(connection, machine.id, [search.since_leap(page)], packed=True)
             yield
+        shifts_ms[machine.id] = search.shift_ms
+    return shifts_ms
 
 
 class _LeapSearch:
@@ -60,8 +66,8 @@ class _LeapSearch:
     """
 
     def __init__(self, lag: Lag, now_ms: int) -> None:
-        self.before_ms, self.done = lag.start_ms, False
-        self._leap_ms, self._now_ms = lag.lead_ms, now_ms
+        self.before_ms, self.shift_ms, self.done = lag.start_ms, -lag.lead_ms, False
+        self._lag, self._now_ms = lag, now_ms
         self._signals: set[str] = set()
         self._next_ms: int | None = None  # the first of those found so far
 
@@ -79,9 +85,15 @@ class _LeapSearch:
         following = np.append(times[1:], self._next_ms or times[-1])
         # The clock may have been set by a watch, or have had company from a sender that was right.
         spans_the_present = (times <= self._now_ms) & (following > self._now_ms)
-        is_leap = following - times > np.where(spans_the_present, self._leap_ms * 3 // 4, self._leap_ms)
-        self._next_ms, self.done = int(times[0]), bool(is_leap.any())
-        return theirs[int(np.flatnonzero(is_leap)[-1]) + 1 :] if self.done else theirs
+        gaps_ms, least_ms = following - times, self._lag.behind_ms
+        leaps = np.flatnonzero(gaps_ms > np.where(spans_the_present, least_ms * 3 // 4, least_ms))
+        self._next_ms, self.done = int(times[0]), len(leaps) > 0
+        if not self.done:
+            return theirs
+        # The restart may have been quicker than was allowed for, so leave room on either side.
+        room_ms = max(int(gaps_ms[leaps[-1]]) - least_ms, 0)
+        self.shift_ms = -least_ms - min(self._lag.restart_ms, room_ms // 2)
+        return theirs[int(leaps[-1]) + 1 :]
 
 
 def _file_arrivals(connection: Connection, machine: Machine) -> bool:

@@ -16,9 +16,9 @@ ESTIMATES_SHOWN_MS = 7 * DAY_MS
 
 _BEHIND = N_(
     "The server's clock is behind by {behind} or more. Readings are kept in order, with estimated dates. "
-    "Set the clock, and Minga corrects them. "
-    "If it is right now and was ahead before, run: minga clock --confirm"
+    "Set the clock, and Minga corrects them."
 )
+_IF_AHEAD = N_("If it is right now and was ahead before, run:")
 _ESTIMATED = N_(
     "The server restarted again before its clock was set, so readings dated from {start} to {end} "
     "may really be later. Totals are right. Fit the server with a clock that has a battery."
@@ -27,6 +27,11 @@ _ESTIMATED = N_(
 
 def behind_text(lag: Lag, language: Language) -> str:
     return Translator(language).gettext(_BEHIND, behind=rounded(lag.behind_ms))
+
+
+def operators_text(lag: Lag, language: Language) -> str:
+    """The same, for someone who can run commands on the server."""
+    return f"{behind_text(lag, language)} {Translator(language).gettext(_IF_AHEAD)} minga clock --confirm"
 
 
 def rounded(span_ms: int) -> str:

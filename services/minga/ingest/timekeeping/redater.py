@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from sqlalchemy import Connection, exc
@@ -12,7 +12,7 @@ from minga.fleet.machines import list_machines
 from minga.ingest.dating import LIVE_AHEAD_MS
 from minga.ingest.messages import Message
 from minga.ingest.timekeeping import moving
-from minga.ingest.timekeeping.problems import behind_text
+from minga.ingest.timekeeping.problems import operators_text
 from minga.ingest.timekeeping.records import Correction, move_records
 from minga.ingest.timekeeping.timekeeper import MAX_SLIP_MS, Timekeeper
 from minga.store import chunks, clock_lags, provisional
@@ -40,6 +40,7 @@ class Redater:
         self._steps = self._after_start()
         self._checked: tuple[Lag, int] | None = None  # the lag as it was, and in which second
         self._pack_s = self._retry_s = 0.0
+        self._doubted: tuple[int, int] | None = None  # the start and lead of the lag that was last logged
         self._ended: Correction | None = None
         self._in_flight_s = 0.0
 
@@ -105,8 +106,8 @@ class Redater:
             self._end(lag, -lead_ms if fits else 0)
         elif self._leads:
             now_ms = self._keeper.host.clock_ms()
-            yield from moving.collect_future(self._database, replace(lag, lead_ms=lead_ms), now_ms)
-            self._end(lag, -lead_ms)
+            earlier = yield from moving.collect_future(self._database, replace(lag, lead_ms=lead_ms), now_ms)
+            self._end(lag, -lead_ms, earlier)
         while moving.move_some(self._database):
             yield
 
@@ -125,22 +126,28 @@ class Redater:
             ):
                 self._keeper.adopt(earlier)
                 return earlier
-            lag = replace(ours, confirmed=_is_lone_leap(connection, ours))
-            clock_lags.begin(connection, lag)
-        log.warning(behind_text(lag, "en"))
-        return lag
+            clock_lags.begin(connection, ours)
+        return ours
 
     def _is_clock_right(self, lag: Lag, lead_ms: int) -> bool:
         keeper = self._keeper
         was_set = lead_ms < lag.lead_ms - MAX_SLIP_MS and lead_ms <= LIVE_AHEAD_MS
         is_as_confirmed = lag.confirmed and abs(lead_ms - lag.lead_ms) <= MAX_SLIP_MS
-        return was_set or is_as_confirmed or keeper.clock_has_returned or keeper.host.is_synchronised()
+        if was_set or is_as_confirmed or keeper.clock_has_returned or keeper.host.is_synchronised():
+            return True
+        if self._doubted == (lag.start_ms, lead_ms):
+            return False
+        with self._database.read() as connection:
+            if _is_lone_leap(connection, lag, keeper.host.clock_ms()):
+                return True
+        self._doubted = lag.start_ms, lead_ms
+        log.warning(operators_text(replace(lag, lead_ms=lead_ms), "en"))
+        return False
 
     def _keep_up(self, lag: Lag, lead_ms: int) -> None:
         if abs(lead_ms - lag.lead_ms) > MAX_SLIP_MS:
             with self._database.write(EVERYTHING) as connection:
-                stepped = replace(lag, lead_ms=lead_ms)
-                clock_lags.save(connection, replace(stepped, confirmed=_is_lone_leap(connection, stepped)))
+                clock_lags.save(connection, replace(lag, lead_ms=lead_ms, confirmed=False))
         if time.monotonic() < self._pack_s:
             return
         with self._database.read() as connection:
@@ -151,11 +158,13 @@ class Redater:
         else:
             self._pack_s = time.monotonic() + PACK_S
 
-    def _end(self, lag: Lag, shift_ms: int) -> None:
+    def _end(self, lag: Lag, shift_ms: int, earlier_shifts_ms: Mapping[int, int] | None = None) -> None:
         """Make the lag's readings due, move the few other records, and go by the clock again."""
         with self._database.write(EVERYTHING) as connection:
             if clock_lags.current(connection):
                 _close(connection, lag, self._keeper.now_ms(), shift_ms)
+            for machine_id, earlier_ms in (earlier_shifts_ms or {}).items():
+                provisional.set_earlier_shift(connection, machine_id, lag.start_ms, earlier_ms)
             provisional.set_shift(connection, shift_ms)
         self._ended = Correction(lag.start_ms, self._keeper.follow_clock(shift_ms), shift_ms)
         self._in_flight_s = time.monotonic() + IN_FLIGHT_S
@@ -173,10 +182,9 @@ def _close(connection: Connection, lag: Lag, end_ms: int, shift_ms: int) -> None
     clock_lags.save(connection, replace(lag, after_ms=after_ms, end_ms=end_ms, shift_ms=shift_ms))
 
 
-def _is_lone_leap(connection: Connection, lag: Lag) -> bool:
+def _is_lone_leap(connection: Connection, lag: Lag, clock_ms: int) -> bool:
     """Whether the clock is likelier to be right than the readings that are ahead of it."""
-    clock_ms = lag.start_ms - lag.lead_ms
-    if lag.lead_ms < MIN_LONE_LEAP_MS or clock_ms < RELEASED_MS:
+    if lag.after_ms - clock_ms < MIN_LONE_LEAP_MS or clock_ms < RELEASED_MS:
         return False
     between_ms = clock_ms + DAY_MS, lag.after_ms - MAX_LONE_SPAN_MS
     return not any(

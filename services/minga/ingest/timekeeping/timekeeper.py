@@ -133,6 +133,11 @@ def resumed(connection: Connection) -> Timekeeper:
 
 
 def service_time(connection: Connection) -> int:
-    """Return the time as the service has it, for a command that dates something."""
+    """Return the time as the service has it, for a command's write transaction.
+
+    If the service has not yet noticed that the clock is behind, that is stored for it.
+    """
     keeper = resumed(connection)
+    if keeper.lag and keeper.lag != clock_lags.current(connection):
+        clock_lags.begin(connection, keeper.lag)
     return max(keeper.now_ms(), keeper.host.clock_ms())
