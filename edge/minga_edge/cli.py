@@ -9,12 +9,14 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import NoReturn
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from minga_core.exports import ExportError
 from minga_core.tables import TableError, parse_mapping
+from minga_core.times import as_datetime, parse_typed
 from minga_core.wire import MAX_COUNT, Topics
 from minga_edge import __version__
 from minga_edge.commands import CommandError
@@ -84,7 +86,13 @@ def _replay(arguments: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     mapping = parse_mapping(arguments.map)
     recording = Recording(
-        arguments.file, mapping, arguments.timezone, arguments.date_order, arguments.decimal
+        arguments.file,
+        mapping,
+        arguments.timezone,
+        arguments.date_order,
+        arguments.decimal,
+        arguments.day,
+        arguments.source,
     )
     config = Config(arguments.broker, arguments.machine, arguments.spool, frame_size=arguments.frame_size)
     readings = replay(recording, config, arguments.timeout)
@@ -139,6 +147,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     option("--date-order", choices=("day-first", "month-first"), help="for dates such as 01/02/2026")
     option("--decimal", choices=(",", "."), metavar="MARK", help="',' or '.', for numbers such as 1.234")
+    option("--day", type=_day, metavar="DATE", help="for a file with no dates; it may have a starting time")
+    option("--source", metavar="NAME", help="which machine or device, if the file has several")
     option(
         "--frame-size", type=_frame_size, default=Config.frame_size, metavar="N", help="most readings a frame"
     )
@@ -152,6 +162,13 @@ def _broker(text: str) -> Broker:
         return Broker.from_url(text)
     except ConfigError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _day(text: str) -> datetime:
+    with suppress(ValueError):
+        if (start := as_datetime(parse_typed(text))).tzinfo is None and 2000 <= start.year < 2100:
+            return start
+    raise argparse.ArgumentTypeError(f"{text!r} is not a day such as 2026-05-20, or 2026-05-20T14:00")
 
 
 def _machine(text: str) -> str:

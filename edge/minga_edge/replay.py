@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from pathlib import Path
 
 from minga_core.tables import Block, DateOrder, DecimalMark, TableError, read_readings
@@ -36,6 +36,8 @@ class Recording:
     zone: tzinfo | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
+    start: datetime | None = None
+    source: str | None = None
 
 
 def replay(recording: Recording, config: Config, timeout_s: float | None = None) -> int:
@@ -73,7 +75,8 @@ def _digest(recording: Recording) -> str:
     except OSError as error:
         raise TableError(f"{path}: cannot be read: {error.strerror}") from None
     how = (sorted(recording.mapping.items()), str(recording.zone), recording.date_order, recording.decimal)
-    digest.update(ascii(how).encode())
+    further = filter(None, (recording.start, recording.source))  # so that 0.1.0's digests stay the same
+    digest.update(ascii((*how, *further)).encode())
     return digest.hexdigest()
 
 
@@ -86,6 +89,8 @@ def _blocks(recording: Recording) -> Iterator[Block]:
         zone=recording.zone,
         date_order=recording.date_order,
         decimal=recording.decimal,
+        start=recording.start,
+        source=recording.source,
         block_rows=_BLOCK_ROWS,
     ):
         for line, reason in block.problems[: max(_PROBLEMS_SHOWN - problems, 0)]:

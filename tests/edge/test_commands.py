@@ -75,6 +75,12 @@ def test_replay_leaves_the_zone_to_the_service_unless_told(tmp_path, broker, ser
     )
 
 
+def test_replay_takes_the_day_and_the_device_of_a_file_that_leaves_them_open(tmp_path, broker, service):
+    (tmp_path / "readings.csv").write_text("time,device,rpm\n20:26:40,a,50\n20:26:41,b,60\n")
+    assert finish(*replay(tmp_path, broker.url, "--day", "2026-05-28", "--source", "b"))[0] == 0
+    assert [(frame.t0_ms, frame.count) for frame in service.received] == [(1780000001000, 1)]
+
+
 def test_replay_killed_and_run_again_delivers_each_reading_once(tmp_path, broker, service):
     service.verdict = lambda frame: frame.seq <= 12
     arguments = replay(tmp_path, broker.url, "--frame-size", 10)

@@ -31,6 +31,7 @@ LOGS = {
     "Shelly Pro EM": shelly_pro(""),
     "Shelly Pro 3EM": shelly_pro("a_", "b_", "c_"),
     "told only by its course": table("time,kWh", [f"{at(10 * n)},{wh / 1000}" for n, wh in enumerate(NOISY)]),
+    "with no unit": table("time,Energy", [f"{at(10 * n)},{wh / 1000}" for n, wh in enumerate(NOISY)]),
     "told by its heading": table("time,Energy per interval (Wh)", [f"{at(n)},100" for n in range(0, 60, 5)]),
     "by half hours": table("Start,End,Interval kWh", [f"{at(n)},{at(n + 30)},0.6" for n in (0, 30)]),
     "dated at the end": table("Interval end,Interval kWh", [f"{at(n)},0.3" for n in (15, 30, 45, 60)]),

@@ -50,6 +50,10 @@ class _Candidate:
     singled_out: bool  # by its own name, which also says that its source is the machine
 
     @property
+    def signal(self) -> str | None:
+        return self.meaning.signal if self.meaning else None
+
+    @property
     def family(self) -> str | None:
         """Signals that come from one sensor, of which a machine has one."""
         base = base_signal(self.meaning.signal) if self.meaning else None
@@ -70,27 +74,16 @@ def find_columns(
     """Give each series its signal, or leave it out. What was assumed is added to `notes`."""
     candidates = _candidates(grid, series, choices, notes)
     is_long = any(each.key is not None for each in series)
-    chosen = _chosen_sources(candidates, choices, is_long)
-    sources = _sources(candidates)
-    ours = [each for each in candidates if chosen is None or _belongs(each, chosen, sources)]
-    if chosen and (is_long or choices.source):
-        claimed = {each.meaning.signal for each in ours if each.meaning and each.source and each.family}
-        ours = [
-            each
-            for each in ours
-            if each.source or each.mapped or not each.meaning or each.meaning.signal not in claimed
-        ]
-    if chosen is None and len(named := [source for source in sources if source]) > 1:
+    sources, chosen = _sources(candidates), _chosen_sources(candidates, choices, is_long)
+    named = [source for source in sources if source]
+    if chosen is not None:
+        if others := [source for source in named if source not in chosen]:
+            notes.append(_about_others(chosen, others, is_long))
+        candidates = _of_this_machine(candidates, chosen, is_long, was_told=bool(choices.source))
+    elif len(named) > 1:
         notes.append(Message("{names} are all taken to be this machine", names=_listed(named)))
-    elif chosen is not None and (others := [source for source in sources if source and source not in chosen]):
-        notes.append(_about_others(chosen, others, is_long))
-    # Another machine's rows are left out. Its columns are kept under their own names, and only charted.
-    leaves_out = is_long and chosen is not None and any(chosen)
-    kept = (
-        ours if leaves_out else [each if each in ours else replace(each, meaning=None) for each in candidates]
-    )
-    main = chosen or set(sources) or {each.source for each in kept if each.meaning and len(kept) == 1}
-    columns = _named(kept, {word for source in main for word in source}, notes)
+    own = chosen or sources or [each.source for each in candidates if len(candidates) == 1]
+    columns = _named(candidates, {word for source in own for word in source}, notes)
     if not columns:
         raise TableError(
             "has no named column of values; name one, as in {flag}2=power_w ({columns})",
@@ -100,40 +93,61 @@ def find_columns(
     return columns
 
 
+def _of_this_machine(
+    candidates: list[_Candidate], chosen: set[Words], is_long: bool, was_told: bool
+) -> list[_Candidate]:
+    """Leave out other machines' rows. Their columns, in a wide table, are kept under their own names."""
+    sources = _sources(candidates)
+    ours = [each for each in candidates if _belongs(each, chosen, sources)]
+    if is_long or was_told:  # a series that names no source gives way to one of the chosen source
+        claimed = {each.signal for each in ours if each.source and each.family}
+        ours = [each for each in ours if each.source or each.mapped or each.signal not in claimed]
+    if is_long and any(chosen):
+        return ours
+    return [each if each in ours else replace(each, meaning=None) for each in candidates]
+
+
 def _candidates(grid: Grid, series: list[Series], choices: Choices, notes: list[Message]) -> list[_Candidate]:
+    """Each series that is not ignored, with what its name or the user says that it is."""
     own = tuple(word for name in choices.machine.names for word in words_of(name))
-    by_name = _mapped_series(grid, series)
     meanings = {each: meaning_of(each.name, each.unit, own) for each in series}
-    by_column = {index: target for index, target in grid.mapped.items() if target not in (TIME, VALUE)}
-    if all(each.key is None for each in series):
-        by_column |= {index: VALUE for index, target in grid.mapped.items() if target == VALUE}
-    for index in list(by_column):
-        names = {each.name for each in series if each.index == index}
-        if len(names) > 1 and any(meaning for each, meaning in meanings.items() if each.index == index):
-            del by_column[index]
-            notes.append(
-                Message(
-                    "column {column} holds several quantities, so it is split by name",
-                    column=grid.label(index),
-                )
-            )
+    by_name, by_column = _mapped_series(grid, series), _mapped_columns(grid, meanings, notes)
+    names_in_column = Counter(index for index, _ in {(each.index, each.name) for each in series})
     candidates = []
     for each, meaning in meanings.items():
         target = by_name.get(each) or by_column.get(each.index)
+        if target == IGNORE:
+            continue
         source = (
             *each.tags,
             *(word for word in (meaning.source if meaning else ()) if word not in each.tags),
         )
-        if target and target != IGNORE:
-            shares_column = (
-                each not in by_name and len({it.name for it in series if it.index == each.index}) > 1
-            )
-            source = source or (words_of(each.name) if shares_column else ())
+        if target:
+            shares_the_mapping = each not in by_name and names_in_column[each.index] > 1
+            source = source or (words_of(each.name) if shares_the_mapping else ())
             meaning = _as_mapped(each, target)
-        if target != IGNORE:
-            singled_out = each in by_name or bool(target and each.key is None)
-            candidates.append(_Candidate(each, meaning, source, bool(target), singled_out))
+        singled_out = each in by_name or bool(target and each.key is None)
+        candidates.append(_Candidate(each, meaning, source, bool(target), singled_out))
     return candidates
+
+
+def _mapped_columns(
+    grid: Grid, meanings: dict[Series, Meaning | None], notes: list[Message]
+) -> dict[int, str]:
+    """The signal that the user gives each column, unless its rows name several quantities."""
+    mapped = {}
+    for index, target in grid.mapped.items():
+        within = [each for each in meanings if each.index == index]
+        if target == VALUE and any(each.key is not None for each in within):
+            continue
+        if len({each.name for each in within}) > 1 and any(meanings[each] for each in within):
+            column = grid.label(index)
+            notes.append(
+                Message("column {column} holds several quantities, so it is split by name", column=column)
+            )
+        else:
+            mapped[index] = target
+    return mapped
 
 
 def _mapped_series(grid: Grid, series: list[Series]) -> dict[Series, str]:

@@ -19,7 +19,8 @@ from minga_core.tables.vocabulary import INTERVAL_ENERGY, Unit, own_name, squash
 _SURVEY_SAMPLES = 20_000  # of each column, which show its pace and its course
 _MAX_INTERVAL_MS = 25 * HOUR_MS
 _MAX_RATINGS = 10  # a motor draws less than this many times its rating, even when it is locked
-_MAX_POWER_W = 200_000  # the same where the motor is not known
+_MAX_WORKING_RATINGS = 3  # and less than this many for as long as an interval
+_MAX_POWER_W = 200_000  # where the motor is not known
 _REVERSED = 3  # times the energy drawn that must come back, for the clamp to be the wrong way round
 _KWH = Unit(1000)
 _BY_INTERVAL = frozenset(("interval", "intervalo", "period", "periodo", "delta", "per", "por"))
@@ -172,18 +173,18 @@ def _as_total(
 def _as_intervals(
     column: SignalColumn, course: _Course, pace_ms: int, machine: MachineFacts, notes: list[Message]
 ) -> SignalColumn:
-    in_wh = column.plain or column.mapped or "act" in words_of(column.series.name)
-    if column.unit is None and not in_wh and machine.power_w:
+    is_shellys = "act" in words_of(column.series.name)  # its headings give no unit, and it is always Wh
+    if column.unit is None and not (column.mapped or is_shellys):
         peak = max(course.samples.values(), default=0) * HOUR_MS / pace_ms
         column = _in_likely_unit(column, peak, machine.power_w, notes)
     return replace(column, signal=INTERVAL_ENERGY + _phase(column))
 
 
 def _in_likely_unit(
-    column: SignalColumn, per_hour: float, rated_w: float, notes: list[Message]
+    column: SignalColumn, per_hour: float, rated_w: float | None, notes: list[Message]
 ) -> SignalColumn:
     """Take kWh if the motor could draw that many in an hour."""
-    in_kwh = per_hour * 1000 <= _MAX_RATINGS * rated_w
+    in_kwh = rated_w is not None and per_hour * 1000 <= _MAX_WORKING_RATINGS * rated_w
     notes.append(
         Message(
             "column {column} gives no unit, and is read in {unit}",

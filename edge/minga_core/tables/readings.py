@@ -4,7 +4,7 @@ import math
 from array import array
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from os import PathLike
 from pathlib import Path
 
@@ -64,12 +64,14 @@ def read_readings(
     zone: tzinfo | None,
     date_order: DateOrder | None = None,
     decimal: DecimalMark | None = None,
+    start: datetime | None = None,
+    source: str | None = None,
     block_rows: int = 50_000,
     open_table: Callable[[Path], Table] = TextTable,
 ) -> Iterator[Block]:
     """The file's readings, about `block_rows` at a time. Raises TableError, which names the file."""
     with naming_the_file(path):
-        choices = Choices(mapping, zone, date_order, decimal)
+        choices = Choices(mapping, zone, date_order, decimal, start, source)
         yield from ReadingsTable(open_table(Path(path)), choices).blocks(block_rows)
 
 
