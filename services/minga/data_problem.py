@@ -18,6 +18,17 @@ class DataProblem:
     fields: Mapping[str, object] = field(default_factory=dict)
     #: While it stands, a rule or a total cannot be trusted, so the machine does not show as well.
     blinds: bool = False
+    remedy: str | None = None  # where it is not part of `message`
+    lasts: bool = False  # of one that ingest finds: it has gone on for long enough to tell a technician
 
     def text(self, language: Language) -> str:
-        return Translator(language).reason(Reason(self.message, **self.fields))
+        reader = Translator(language)
+        fields = {name: _shown(reader, value) for name, value in self.fields.items()}
+        parts = filter(None, (self.message, self.remedy))
+        return " ".join(reader.reason(Reason(part, **fields)) for part in parts)
+
+
+def _shown(reader: Translator, value: object) -> object:
+    if not isinstance(value, float):
+        return value
+    return reader.number(value, 0 if value.is_integer() or abs(value) >= 1000 else 2)

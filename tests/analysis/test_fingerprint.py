@@ -101,7 +101,7 @@ def variations(value):
     if isinstance(value, BaseModel):
         fields = {name: getattr(value, name) for name in type(value).model_fields}
         for path, changed in variations(fields):
-            yield path, type(value).model_construct(**changed)
+            yield path, type(value).model_construct(value.model_fields_set, **changed)
     elif isinstance(value, dict):
         for key, inner in value.items():
             for path, changed in variations(inner):

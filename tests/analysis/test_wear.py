@@ -69,7 +69,7 @@ def test_damage_follows_the_measured_load(site, signals, times_design):
 
 def test_an_impossible_speed_wears_nothing(grader):
     grader.send(rpm=[994, 1e12, 994])
-    assert grader.part("shaft-bearing-a").count == 17
+    assert grader.part("shaft-bearing-a").count == 33  # two seconds at the last true speed
 
 
 @pytest.mark.parametrize(

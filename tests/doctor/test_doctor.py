@@ -235,3 +235,8 @@ def test_a_service_without_its_broker_and_then_one_that_was_killed(site):
     finally:
         server.kill()
     assert f"does not answer at {server.url}" in faults(site)["service"].text
+
+
+def test_a_problem_with_a_machines_readings(site, grader):
+    grader.send(10, current_a=4400)
+    assert "look like mA" in only(site, "data")

@@ -21,7 +21,7 @@ from minga.store.schema.notifications import notices
 from tests.mosquitto import Mosquitto
 from tests.notifications.receivers import Webhook
 from tests.released import released_environment
-from tests.service import URL_FILE, Server, eventually, start
+from tests.service import URL_FILE, Server, eventually, run, start
 from tests.site import START_MS, columns
 
 SHELLER = "tinta/sheller"
@@ -188,3 +188,34 @@ def test_a_season_made_by_the_release_is_the_same_before_and_after_the_upgrade_s
     assert (after["status"]["recalculating"], after["status"]["analysis_error"]) == (None, None)
     assert cut_to(old, after) == old
     assert webhook.received == told
+
+
+@pytest.mark.long
+def test_a_slow_senders_totals_are_corrected_by_the_upgrade_and_its_past_tells_nobody(
+    release, webhook, tmp_path
+):
+    def minga(*arguments):
+        return json.loads(release.run("minga", *arguments, "--data", data, "--json")[0])
+
+    # Each day: two hours every 2 minutes, with 20 minutes of overload and one glitch.
+    data, watts = tmp_path / "data", [400] * 20 + [900] * 10 + [400] * 15 + [65_535] + [400] * 14 + [0]
+    days = [columns(FIRST_MS + day * DAY_MS, every=120, power_w=watts) for day in range(30)]
+    write_csv(file := tmp_path / "slow.csv", merge(days))
+    minga("coop", "add", "tinta", "--timezone", "America/Lima")
+    minga("machine", "add", "tinta/grader", "--model", "maize-grader")
+    minga("recipient", "add", "tinta", "Workshop", "--url", webhook.url, "--no-digest")
+    minga("import", "tinta/grader", file, "--decimal", ".")
+    assert minga("status", "tinta/grader")["run_hours"] == 0
+
+    with Server(data), closing(Database(data)) as database:
+
+        def ask(query):
+            with database.read() as connection:
+                return connection.execute(query).all()
+
+        eventually(lambda: ask(select(cursors.c.generation)) == [(1,)])
+        eventually(lambda: not ask(select(alert_events).where(alert_events.c.routed_ms.is_(None))))
+        assert ask(select(notices)) == []
+    status = json.loads(run("minga", "status", "tinta/grader", "--data", data, "--json").stdout)
+    assert (status["run_hours"], status["energy_kwh"]) == pytest.approx((60, 30 * (50 * 0.4 + 10 * 0.9) / 30))
+    assert "overload" in {alert["rule"] for alert in status["alerts"]}

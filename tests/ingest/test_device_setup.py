@@ -77,10 +77,9 @@ def test_a_slow_device_widens_the_gap_unless_the_file_states_one(site, stated, r
 
 def test_a_device_that_was_never_heard_leaves_no_trace(site, grader):
     site.command("device", "remove", grader.path, Fed(site, "ttn", machine=grader).id)
-    for _ in range(2):
-        site.now_ms += 300_000
-        grader.publish({"rpm": 994})
-    assert grader.status().run_hours == 0
+    grader.send(60, rpm=[994] * 30 + [0] * 30)
+    grader.send(30, current_a=[0] * 10 + [4.4] * 20)
+    assert grader.status().usual_silence_s == 60
 
 
 def test_the_api_adds_lists_and_removes_a_device_for_its_own_technicians(site, grader):

@@ -46,6 +46,14 @@ def add_events(connection: Connection, by_alert: Mapping[int, AlertEvent]) -> No
     connection.execute(insert(alert_events), [{"alert_id": key, **vars(e)} for key, e in by_alert.items()])
 
 
+def tell_nobody(connection: Connection, alert_id: int, at_ms: int) -> None:
+    """Take an alert's new events out of the outbox."""
+    c = alert_events.c
+    connection.execute(
+        update(alert_events).where(c.alert_id == alert_id, c.routed_ms.is_(None)).values(routed_ms=at_ms)
+    )
+
+
 def events_of(connection: Connection, alert_id: int) -> list[AlertEvent]:
     """In the order in which they were recorded."""
     c = alert_events.c

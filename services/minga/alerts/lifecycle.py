@@ -6,7 +6,7 @@ from sqlalchemy import Connection
 
 from minga.accounts.tokens import Caller
 from minga.alerts.events import AlertEvent, EventKind, events_of
-from minga.alerts.records import SILENT, Alert, change_alert
+from minga.alerts.records import BY_THE_CLOCK, Alert, change_alert
 from minga.alerts.views import get_alert
 from minga.analysis.findings import key_of
 from minga.analysis.marks import Mark
@@ -74,7 +74,7 @@ def resolve(connection: Connection, caller: Caller, alert_id: int, note: str, no
     # A device's clock may run ahead of ours, and the mark must follow every reading that the person saw.
     last_ms = derived.load_state(connection, machine.id).last_ms
     at_ms = max(now_ms, alert.opened_ms, last_ms or 0)
-    if alert.rule == SILENT:
+    if alert.rule in BY_THE_CLOCK:
         change_alert(connection, alert, None, resolved_ms=at_ms)
     else:
         add_mark(connection, machine, Mark(at_ms, "resolve", key_of(alert.rule, alert.part, alert.subject)))

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 from sqlalchemy import ColumnElement, Connection, insert, select, union_all, update
 
-from minga.alerts.events import AlertEvent, add_event, events_of, hand_over
+from minga.alerts.events import AlertEvent, add_event, events_of, hand_over, tell_nobody
 from minga.analysis.rules import RULES_BY_ID, silence
 from minga.analysis.state import Finding, Severity
 from minga.clock import DAY_MS
@@ -15,6 +15,8 @@ from minga.store.chunks import AFTER_ALL
 from minga.store.schema.alerts import alerts
 
 SILENT = silence.SILENT.id
+#: The rules whose alerts the service raises by its own clock, so that deriving history leaves them alone.
+BY_THE_CLOCK = tuple(rule.id for rule in RULES_BY_ID.values() if rule.check is None)
 SAME_EPISODE_MS = 300_000  # how far late readings may move an episode without making it another
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)  # least first
 
@@ -167,13 +169,20 @@ def _repeats_a_false_alarm(connection: Connection, machine_id: int, finding: Fin
     )
 
 
-def reconcile(connection: Connection, machine_id: int, findings: Iterable[Finding], since_ms: int) -> None:
+def reconcile(
+    connection: Connection,
+    machine_id: int,
+    findings: Iterable[Finding],
+    since_ms: int,
+    in_hindsight: bool = False,
+) -> None:
     """Make the rows agree with `findings`: every episode that was not yet over at `since_ms`.
 
     An episode that was derived before keeps its row, so nobody is told twice. One that is no longer found is
-    withdrawn, and comes back if still later readings bear it out.
+    withdrawn, and comes back if still later readings bear it out. Nobody is told of one that is found
+    `in_hindsight`, by new settings or a new release, and is already over.
     """
-    stored = find_alerts(connection, lasting_to([machine_id], since_ms), alerts.c.rule != SILENT)
+    stored = find_alerts(connection, lasting_to([machine_id], since_ms), alerts.c.rule.not_in(BY_THE_CLOCK))
     unmatched: dict[tuple[str, str, str], list[Alert]] = defaultdict(list)
     for alert in stored:
         unmatched[_identity(alert)].append(alert)
@@ -183,7 +192,10 @@ def reconcile(connection: Connection, machine_id: int, findings: Iterable[Findin
         if match := _same_episode(finding, rivals, since_ms):
             rivals.remove(match)
             _revise(connection, match, finding)
-        kept[_identity(finding)][match.id if match else add_alert(connection, machine_id, finding)] = finding
+        alert_id = match.id if match else add_alert(connection, machine_id, finding)
+        kept[_identity(finding)][alert_id] = finding
+        if in_hindsight and finding.resolved_ms is not None and (match is None or match.withdrawn):
+            tell_nobody(connection, alert_id, finding.resolved_ms)
     for identity, rivals in unmatched.items():
         for alert in rivals:
             if not alert.withdrawn and alert.resolved_ms != since_ms:

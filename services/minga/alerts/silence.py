@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, select, union, update
 
 from minga.alerts.records import SILENT, add_alert
+from minga.analysis.screening.gaps import dies_with_the_machine, usual_silence_ms
 from minga.analysis.state import Finding
 from minga.fleet.machines import Machine, machines_by_id
 from minga.store import bulk, cursors, derived
@@ -127,4 +128,6 @@ def _deadline_ms(
     misdated = newest_ms is not None and last_ms > max(newest_ms, heard_ms + LIVE_MS)
     if not limits.enabled or not was_live or misdated or state.switched_on_ms is None:
         return None
-    return heard_ms + max(round(limits.delay_s * 1000), 2 * setup.max_gap_ms)
+    if dies_with_the_machine(setup, state):
+        return None
+    return heard_ms + max(round(limits.delay_s * 1000), 2 * setup.max_gap_ms, usual_silence_ms(setup, state))

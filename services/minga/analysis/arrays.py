@@ -18,6 +18,12 @@ def rows_of(mask: Mask) -> Ints:
     return mask.nonzero()[0]
 
 
+def latest_where(mask: Mask, values: Floats, before: float) -> Floats:
+    """Return at each point the latest value at which the mask held, or `before` until there is one."""
+    latest: Floats = np.concatenate(([before], values[mask]))[mask.cumsum()]
+    return latest
+
+
 def sums_from(before: float, amounts: Floats) -> Floats:
     """Return `before`, and then the total after each amount.
 

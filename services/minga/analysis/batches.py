@@ -41,7 +41,8 @@ def find_slices(
     loads: list[PlatformLoad] = []
     if signal in readings.columns:
         least_kg = scale.least_kg or (MIN_LOAD_KG if by_loads else 0.1 * (setup.process.batch_kg or 10))
-        loads = weigh(scale, least_kg, setup.max_gap_ms, batching.weighing, *readings.samples(signal))
+        times, values = readings.samples(signal)
+        loads = weigh(scale, least_kg, timeline.allowed_gaps(signal, times), batching.weighing, times, values)
     weighed = (records.with_role(scale.weighs) or records.with_role("product"))[0]
     if by_loads:
         closed = [Slice(load.placed_ms, load.lifted_ms, load.placed_ms) for load in loads]

@@ -1,6 +1,7 @@
 """Running totals from counters that reset, wrap, step back and glitch."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +14,26 @@ STEP_BACK = 0.9  # a drop that keeps this share of the level is a stale saved va
 
 @dataclass(frozen=True)
 class CounterLimits:
-    """The most that a counter can gain between two samples, and where it wraps."""
+    """The most that a counter can gain in one step and in each ms of possible work, and where it wraps."""
 
     at_once: float
     per_ms: float
     modulus: float | None
 
 
-def count(counter: Counter, times: Ints, levels: Floats, plausible: CounterLimits) -> Floats:
-    """Advance the counter, and return its true total at each sample."""
+class Counted(NamedTuple):
+    totals: Floats  # the true total at each sample
+    refused: list[int]  # the samples whose gain the machine cannot have made
+
+
+def count(counter: Counter, times: Ints, run_ms: Ints, levels: Floats, plausible: CounterLimits) -> Counted:
+    """Advance the counter. `run_ms` is the machine's running time at each sample."""
+    refused: list[int] = []
     if not len(times):
-        return levels
+        return Counted(levels, refused)
     if counter.level is None:
-        counter.level, counter.at_ms = float(levels[0]), int(times[0])
+        counter.level, counter.at_ms, counter.run_ms = float(levels[0]), int(times[0]), int(run_ms[0])
+    sampled_ms, counter.sampled_ms = counter.sampled_ms or counter.at_ms, int(times[-1])
     previous = np.concatenate(([counter.level], levels[:-1]))
     changes = rows_of(levels != previous)
     steps = levels[changes] - previous[changes]
@@ -37,23 +45,29 @@ def count(counter: Counter, times: Ints, levels: Floats, plausible: CounterLimit
         np.cumsum(totals, out=totals)
         counter.total, counter.booked = float(totals[-1]), float(steps[-1])
         counter.before, counter.level = float(previous[changes[-1]]), float(levels[-1])
-        counter.at_ms = int(times[changes[-1]])
+        counter.at_ms, counter.run_ms = int(times[changes[-1]]), int(run_ms[changes[-1]])
     else:
         for n, row in enumerate(changes.tolist(), 1):
-            _change(counter, float(previous[row]), float(levels[row]), int(times[row]), plausible)
+            at_ms, ran_ms = int(times[row]), int(run_ms[row])
+            # Up to its previous sample the counter stood still, so only work that was seen can be owed.
+            unwatched_ms = at_ms - int(times[row - 1] if row else sampled_ms)
+            limit = plausible.at_once + plausible.per_ms * (unwatched_ms + ran_ms - counter.run_ms)
+            if not _change(counter, float(previous[row]), float(levels[row]), limit, plausible):
+                refused.append(row)
+            counter.at_ms, counter.run_ms = at_ms, ran_ms
             totals[n] = counter.total
     changes_so_far: Ints = (levels != previous).cumsum()
-    return totals[changes_so_far]
+    return Counted(totals[changes_so_far], refused)
 
 
-def _change(counter: Counter, old: float, new: float, at_ms: int, plausible: CounterLimits) -> None:
+def _change(counter: Counter, old: float, new: float, limit: float, plausible: CounterLimits) -> bool:
+    """Book a change of level. False if the machine cannot have gained so much."""
     if counter.before is not None and _was_glitch(counter.before, old, new):
         counter.total -= counter.booked
         counted_as_reset = old < counter.before * STEP_BACK and counter.booked == old
         if counted_as_reset:
             counter.resets -= 1
         old = counter.before
-    limit = plausible.at_once + plausible.per_ms * (at_ms - counter.at_ms)
     if new >= old:
         gain = new - old
     elif plausible.modulus and 0 <= new + plausible.modulus - old <= min(limit, plausible.modulus / 8):
@@ -61,11 +75,13 @@ def _change(counter: Counter, old: float, new: float, at_ms: int, plausible: Cou
     elif new >= old * STEP_BACK:
         gain = 0.0
     else:
-        gain = new
+        # A counter that has started again is near zero. One that is not is another meter's.
+        gain, limit = new, min(limit, plausible.at_once)
         counter.resets += 1
     counter.booked = gain if gain <= limit else 0.0
     counter.total += counter.booked
-    counter.before, counter.level, counter.at_ms = old, new, at_ms
+    counter.before, counter.level = old, new
+    return gain <= limit
 
 
 def _was_glitch(before: float, middle: float, after: float) -> bool:

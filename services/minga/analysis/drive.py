@@ -7,17 +7,14 @@ import numpy as np
 
 from minga.analysis import memory
 from minga.analysis.arrays import any_of
-from minga.analysis.readings import Floats, Ints, Mask
+from minga.analysis.readings import PHASES, Floats, Ints, Mask
+from minga.analysis.screening.ranges import STOPPED, STOPPED_RPM
 from minga.analysis.setup import Setup
 from minga.analysis.state import State
 from minga.analysis.timeline import Timeline
 from minga.design import motor
 from minga.design.machine import MOTOR
 
-PHASES = ("current_a", "current_a.l2", "current_a.l3")
-STOPPED = 0.15  # share of the slowest working speed under which a shaft is not turning
-STOPPED_RPM = 10.0  # the same for a design that states no speed
-IMPOSSIBLE = 3.0  # times the design speed: a sensor's mistake
 WEAK_LOAD = 0.5  # under this load, current is mostly magnetising and says nothing about torque
 MAX_LOAD = 2.5  # an induction motor's breakdown torque
 
@@ -59,8 +56,7 @@ class Drive:
             if math.isnan(setup.running_rpm[shaft]):
                 turning |= rpm > STOPPED_RPM
             else:
-                share = rpm / setup.running_rpm[shaft]
-                rpm = self.measured[shaft] = np.where(share < IMPOSSIBLE, share, np.nan)
+                rpm = self.measured[shaft] = rpm / setup.running_rpm[shaft]
                 turning |= rpm > self.stopped
             self.known |= ~np.isnan(rpm)
         self.running: Mask = self.on | turning

@@ -15,6 +15,7 @@ from minga.analysis.findings import Check, CheckFields, has_latch
 from minga.analysis.flows import Flows
 from minga.analysis.pace import Pace, find_pace
 from minga.analysis.readings import Floats, Ints, Mask, base_signal
+from minga.analysis.screening.ledger import Ledger
 from minga.analysis.setup import Setup
 from minga.analysis.state import Run, State
 from minga.analysis.timeline import Timeline
@@ -58,13 +59,14 @@ class Evidence:
     dosed: FoundDoses
     flows: Flows
     wear: Wear[Floats]
+    ledger: Ledger
 
     @cached_property
     def most_wear(self) -> Wear[float]:
         """No row has more. It spares the rules from looking at parts and tasks that are far from due."""
         wear = self.wear
-        times, run_ms = float(wear.times[-1]), float(wear.run_ms[-1])  # these two never step back
-        return Wear(times, run_ms, float(wear.cycles.max()), float(wear.kg.max()), self.state.damage)
+        times, run_ms = float(wear.times[-1]), float(wear.run_ms[-1])
+        return Wear(times, run_ms, float(wear.cycles[-1]), float(wear.kg[-1]), self.state.damage)
 
     @cached_property
     def even(self) -> Mask:
@@ -146,7 +148,8 @@ class Evidence:
     def learn_draw(self) -> None:
         windows = self.windows
         for name in (keys.DRAW_BY_POWER, keys.DRAW_BY_CURRENT):
-            baselines.learn(self.state, name, windows.times, windows[name], self.healthy, LEARNING_WINDOWS)
+            draws = np.where(windows[name] > 0, windows[name], np.nan)
+            baselines.learn(self.state, name, windows.times, draws, self.healthy, LEARNING_WINDOWS)
 
     def draw(self, times: Ints, by_power: Floats, by_current: Floats) -> tuple[Floats, Mask]:
         """Power, or else current, over this machine's usual; and where that is learned, not the design's."""

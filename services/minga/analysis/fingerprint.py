@@ -6,7 +6,7 @@ from typing import Any
 
 from minga.design.machine import Design
 
-ANALYSIS_VERSION = 1  # raise it when the same readings would give a different state
+ANALYSIS_VERSION = 2  # raise it when the same readings would give a different state
 
 _EACH = "__all__"  # pydantic's key for every entry of a table
 _PURCHASING = {"name", "spare", "cost"}
@@ -27,7 +27,7 @@ _UNREAD: dict[str, Any] = {
     "doser": {"particle_g", "accuracy_class"},
     "process": {"grades": {_EACH: {"name", "share"}}},
     "tasks": {_EACH: {"name"}},
-    "rules": {"silent"},
+    "rules": {"silent", "refused_messages"},
 }
 _UNREAD_OF_RECORDS: dict[str, Any] = {
     "product": True,
@@ -39,7 +39,7 @@ _UNREAD_OF_RECORDS: dict[str, Any] = {
 }
 
 
-def fingerprint_of(design: Design, derating: float) -> str:
+def fingerprint_of(design: Design, derating: float, max_gap_ms: int, gap_is_stated: bool) -> str:
     """Return the digest of a design, at a site that leaves its motor `derating` of its rating."""
     settings = design.model_dump(mode="json", exclude=_UNREAD)
     settings["records"] = design.recorded.model_dump(mode="json", exclude=_UNREAD_OF_RECORDS)
@@ -52,4 +52,5 @@ def fingerprint_of(design: Design, derating: float) -> str:
             del settings["records"]["amounts"][name]
     # Other tables keep their order, which decides such things as the nearest shaft and the first product.
     settings["rules"] = sorted(settings["rules"].items())
-    return hashlib.sha256(json.dumps([ANALYSIS_VERSION, derating, settings]).encode()).hexdigest()[:16]
+    read = [ANALYSIS_VERSION, derating, max_gap_ms, gap_is_stated, settings]
+    return hashlib.sha256(json.dumps(read).encode()).hexdigest()[:16]

@@ -105,20 +105,8 @@ def _gains(
         limit = MIN_JUMP_KG + pace * (process.throughput_kg_h or 1000) * elapsed_ms / HOUR_MS
         step = values - previous
         emptied = (step < -MIN_JUMP_KG) & (values < previous / 2)
-        believed = (np.abs(step) <= limit) & ~emptied & (elapsed_ms <= setup.max_gap_ms)
+        believed = (np.abs(step) <= limit) & ~emptied & (elapsed_ms <= timeline.allowed_gaps(signal, times))
         gains[timeline.times.searchsorted(times)] = step * believed
         rates = np.where(believed & (elapsed_ms > 0), step * HOUR_MS / np.maximum(elapsed_ms, 1), np.nan)
     held_rates = memory.held(state, f"rate of {signal}", timeline, times, rates)
     return gains, np.where(np.isnan(timeline[signal]), np.nan, held_rates)
-
-
-def processed_kg(
-    setup: Setup, loaded_kg: Floats, product_kg: Floats, cycles: Floats, run_ms: Floats
-) -> Floats:
-    """Mass put through the machine: as weighed, or else from its cycles or hours at the design rate."""
-    process = setup.process
-    share = 1.0 if process.grades else process.yield_fraction or 1.0
-    weighed = np.maximum(loaded_kg, product_kg / share)
-    by_cycles = cycles * (process.kg_per_cycle or 0)
-    by_hours = run_ms / HOUR_MS * (process.throughput_kg_h or 0)
-    return np.where(weighed > 0, weighed, np.where(by_cycles > 0, by_cycles, by_hours))

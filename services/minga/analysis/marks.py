@@ -12,7 +12,7 @@ from minga.analysis.totals import HOUR_MS
 from minga.analysis.wear import fitted, wear_now
 from minga.design.lives import PartLife
 
-MarkKind = Literal["fit", "service", "relearn", "resolve"]
+MarkKind = Literal["fit", "service", "relearn", "resolve", "meter"]
 
 
 class Mark(Struct, frozen=True):
@@ -22,6 +22,7 @@ class Mark(Struct, frozen=True):
     - `service`: the task `subject` was done.
     - `relearn`: the machine is sound as it is now, and its baselines are to be learned again.
     - `resolve`: the fault `subject` (see `findings.key_of`) was put right. If it was not, it is found again.
+    - `meter`: the counter `subject` is another meter's from now on.
     """
 
     at_ms: int
@@ -55,6 +56,10 @@ def apply_mark(setup: Setup, state: State, mark: Mark) -> tuple[list[Finding], R
         state.baselines, state.trusted = {}, True
         learning = {rule.id for rule in RULES if rule.learns}
         findings.resolve(lambda f: f.rule in learning, mark.at_ms)
+    elif mark.kind == "meter":
+        if counter := state.counters.get(mark.subject):
+            counter.forget_level()
+        state.energy.owed_wh = 0.0
     else:
         findings.resolve(lambda f: key_of(f.rule, f.part, f.subject) == mark.subject, mark.at_ms)
     if findings.changed and mark.kind != "service":

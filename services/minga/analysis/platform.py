@@ -26,19 +26,19 @@ class PlatformLoad:
 
 
 def weigh(
-    scale: Platform, least_kg: float, max_gap_ms: int, state: Weighing, times: Ints, values: Floats
+    scale: Platform, least_kg: float, max_gaps_ms: Ints, state: Weighing, times: Ints, values: Floats
 ) -> list[PlatformLoad]:
     possible = np.abs(values) <= scale.capacity_kg
-    times, values = times[possible], values[possible]
+    times, values, max_gaps_ms = times[possible], values[possible], max_gaps_ms[possible]
     if not len(times):
         return []
-    recent = state.recent or [(int(times[0]) - max_gap_ms - 1, float(values[0]))] * 2
+    recent = state.recent or [(int(times[0] - max_gaps_ms[0]) - 1, float(values[0]))] * 2
     all_times = np.concatenate(([t for t, _ in recent], times))
     all_values = np.concatenate(([v for _, v in recent], values))
     state.recent = list(zip(all_times[-2:].tolist(), all_values[-2:].tolist(), strict=True))
 
     gaps = np.diff(all_times)
-    silent = (gaps[1:] > max_gap_ms) | (
+    silent = (gaps[1:] > max_gaps_ms) | (
         (gaps[1:] > RESTART_MS) & (gaps[1:] > 5 * gaps[:-1]) & (gaps[:-1] > 0)
     )
     older, last = all_values[:-2], all_values[1:-1]

@@ -10,6 +10,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+PHASES = ("current_a", "current_a.l2", "current_a.l3")
+VOLTAGES = ("voltage_v", "voltage_v.l2", "voltage_v.l3")
+
 
 def base_signal(signal: str) -> str:
     """`current_a` for `current_a.l2`."""

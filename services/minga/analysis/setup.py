@@ -4,20 +4,29 @@ import math
 
 from minga.analysis.counters import CounterLimits
 from minga.analysis.fingerprint import fingerprint_of
+from minga.analysis.screening.ranges import Ranges
 from minga.design import motor
 from minga.design.lives import part_lives
 from minga.design.machine import MOTOR, Design, Process
 
+MIN_HOLD_MS = 20_000  # of a sender that falls silent instead of reporting a stop
+COARSEST_COUNTER_WH = 1000
+MAX_SUSTAINED = 2  # times its rated input, that a machine may draw for hours
+
 
 class Setup:
-    def __init__(self, design: Design, altitude_m: float = 0) -> None:
+    def __init__(self, design: Design, altitude_m: float = 0, devices_gap_s: float | None = None) -> None:
         self.design = design
         self.rules = design.rules
         #: The limits of each rule that is turned on, by its id.
         self.enabled_rules = design.rules.enabled()
         self.process = design.process or Process()
         self.parts = part_lives(design)
-        self.max_gap_ms = round(design.max_gap_s * 1000)
+        #: The machine file says for how long a value holds, so no sender's pace changes that.
+        self.gap_is_stated = "max_gap_s" in design.model_fields_set
+        gap_s = design.max_gap_s if self.gap_is_stated else max(design.max_gap_s, devices_gap_s or 0)
+        self.max_gap_ms = round(gap_s * 1000)
+        self.shortest_hold_ms = self.max_gap_ms if self.gap_is_stated else MIN_HOLD_MS
         self.derating = motor.altitude_factor(altitude_m)
 
         self.shafts = [MOTOR, *design.shafts]
@@ -43,11 +52,17 @@ class Setup:
         #: The design working point as the current method sees it, which a stated working current may shift.
         self.working_load_by_current = float(motor.load_from_current(design.motor, self.working_current_a))
 
+        self.ranges = Ranges(design, self.programmes[0])
+        whole_w = self.ranges.whole_w
         self.counters = {
             "cycles": CounterLimits(at_once=10_000, per_ms=0.1, modulus=design.cycle_modulus),
-            "energy_wh": CounterLimits(at_once=10_000, per_ms=0.03, modulus=design.energy_modulus_wh),
+            "energy_wh": CounterLimits(
+                at_once=COARSEST_COUNTER_WH + whole_w / 2,
+                per_ms=MAX_SUSTAINED * whole_w / 3_600_000,
+                modulus=design.energy_modulus_wh,
+            ),
         }
-        self.fingerprint = fingerprint_of(design, self.derating)
+        self.fingerprint = fingerprint_of(design, self.derating, self.max_gap_ms, self.gap_is_stated)
 
     def upstream(self, shaft: str) -> list[str]:
         """The shafts that drive this one, nearest first, ending with the motor."""

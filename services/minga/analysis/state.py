@@ -19,10 +19,16 @@ class Counter(StateRecord):
 
     total: float = 0.0
     level: float | None = None
-    at_ms: int = 0
+    at_ms: int = 0  # of the last change
     before: float | None = None  # the level before the last change
     booked: float = 0.0  # what the last change added to the total
     resets: int = 0
+    run_ms: int = 0  # the machine's total, at `at_ms`
+    sampled_ms: int | None = None
+
+    def forget_level(self) -> None:
+        """Its next reading is another meter's, and gains nothing."""
+        self.level = self.before = None
 
 
 class Usage(StateRecord):
@@ -52,6 +58,21 @@ class Energy(StateRecord):
 
     integrated_wh: float | None = None
     before_meter_wh: float | None = None
+    block: tuple[float, float] | None = None  # power's total and the counter's, when they were last compared
+    doubted: bool = False  # the counter fell short then
+    made_up_wh: float = 0.0  # taken from power in the counter's place, up to then
+    open_wh: float = 0.0  # and since
+    owed_wh: float = 0.0  # the part of it that the counter may yet report
+
+
+class Tally(StateRecord):
+    """A total that grows with whichever sensors there are, and so does not move when they change."""
+
+    base: float = 0.0
+    began: dict[str, float] = field(default_factory=dict)  # the live sources' own totals, at `base`
+    checked: dict[str, float] = field(default_factory=dict)  # every source's, when it was last looked at
+    spell: int = 0  # of running, in which that was
+    joined: list[str] = field(default_factory=list)  # during it
 
 
 class ScaleState(StateRecord):
@@ -162,12 +183,88 @@ class Batching(StateRecord):
     weighing: Weighing = field(default_factory=Weighing)
 
 
+class SenderPace(StateRecord):
+    """The latest ms between one signal's samples. For one that shows running, those at rest are apart."""
+
+    intervals: list[int] = field(default_factory=list)
+    rests: list[int] = field(default_factory=list)
+    beats: list[int] = field(default_factory=list)  # the last two long ones from rest to rest
+    reports_stops_ms: int | None = None  # since when it is known to
+    fell_silent: bool = False  # ever, after a sample that showed running
+
+
+class Silence(StateRecord):
+    """A gap that began while the machine ran."""
+
+    since_ms: int
+    periodic: bool
+    measured: bool = False  # an energy counter showed for how long it ran on
+
+
+class Problem(StateRecord):
+    """One signal's failure of one of screening's tests."""
+
+    test: str
+    signal: str
+    since_ms: int
+    last_ms: int = 0  # of its last bad point
+    stands_ms: int | None = None  # since when, if it does
+    has_stood: bool = False
+    value: float = 0.0
+    bad: int = 0
+    good: int = 0
+
+
+class SetAside(StateRecord, array_like=True):
+    signal: str
+    test: str
+    start_ms: int
+    end_ms: int
+    count: int = 0
+
+
+class Dispute(StateRecord):
+    """Current and power disagree on whether the motor is on."""
+
+    since_ms: int
+    power_is_on: bool
+    value: float  # of the one that says so, at first
+    level: float  # of the energy counter, or -1
+    after_a_stop: bool  # both said so just before
+    is_repeated: bool  # that value has been sent twice
+    counts: int = 0
+    is_alive: bool = False
+
+
+class Calendar(StateRecord):
+    misdated: int = 0  # readings before the first that is believed
+    misdated_ms: int | None = None  # the earliest of them
+    trusted_ms: int | None = None  # the last reading before a long gap, while few have followed it
+    lone: int = 0  # those few
+
+
+class Screening(StateRecord):
+    paces: dict[str, SenderPace] = field(default_factory=dict)
+    sent: dict[str, tuple[int, float]] = field(default_factory=dict)  # latest samples that were not believed
+    problems: dict[str, Problem] = field(default_factory=dict)
+    set_aside: list[SetAside] = field(default_factory=list)
+    silence: Silence | None = None
+    silences: int = 0  # of a sender that has never reported a stop
+    hidden_starts: int = 0
+    dies_since_ms: int | None = None
+    is_turned: bool = False  # the last power was from a reversed clamp
+    dispute: Dispute | None = None
+    has_run: bool = False  # while power was reported
+    calendar: Calendar = field(default_factory=Calendar)
+
+
 class State(StateRecord):
     readings: int = 0
     first_ms: int | None = None
     last_ms: int | None = None
     marked_ms: int | None = None  # the latest mark applied
-    held: dict[str, tuple[int, float]] = field(default_factory=dict)
+    held: dict[str, tuple[int, float]] = field(default_factory=dict)  # each signal's last believed sample
+    screening: Screening = field(default_factory=Screening)
 
     run_ms: int = 0
     starts: int = 0
@@ -179,6 +276,7 @@ class State(StateRecord):
 
     cycles: float = 0.0  # that wear parts: counted ones, or else doses
     kg: float = 0.0
+    tallies: dict[str, Tally] = field(default_factory=dict)  # of those two
     revolutions: dict[str, float] = field(default_factory=dict)  # by shaft
     damage: dict[str, float] = field(default_factory=dict)  # by part
     fitted: dict[str, Usage] = field(default_factory=dict)  # by part
@@ -197,6 +295,16 @@ class State(StateRecord):
     latches: dict[str, Latch] = field(default_factory=dict)
     # When each was last resolved, and how many times in a row it has come back.
     relapses: dict[str, tuple[int, int]] = field(default_factory=dict)
+
+    @property
+    def latest(self) -> dict[str, tuple[int, float]]:
+        """Each signal's last sample as it came."""
+        return self.held | self.screening.sent
+
+    @property
+    def aged_ms(self) -> int:
+        """The time up to which parts have aged."""
+        return max(self.screening.calendar.trusted_ms or self.last_ms or 0, self.marked_ms or 0)
 
     @property
     def until_ms(self) -> int | None:

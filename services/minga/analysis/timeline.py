@@ -1,30 +1,23 @@
-"""Readings as steps in time: each value holds until the next, and for `max_gap` at most."""
+"""Readings as steps in time: each value holds until the next, or until it runs out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from minga.analysis.arrays import sums_from
+from minga.analysis.arrays import any_of, sums_from
 from minga.analysis.readings import Floats, Ints, Mask, Readings
 from minga.analysis.state import State
 
 
-class Timeline:
-    """Row i lasts from `times[i]` for `durations[i]` ms, and no signal changes within it.
+class Samples:
+    """Each signal's samples in a batch, after the last one of the batch before."""
 
-    When nothing at all arrives within `max_gap`, nobody knows when the machine stopped, so the whole gap
-    has no duration.
-
-    There is a row for each reading and for each moment at which a value runs out. The last row has no length
-    yet; it comes again, with its length, as the first row of the next batch.
-    """
-
-    def __init__(self, state: State, readings: Readings, max_gap_ms: int) -> None:
-        self.max_gap_ms = max_gap_ms
+    def __init__(self, state: State, readings: Readings) -> None:
         self.carried = 0 if state.last_ms is None else 1
-        self._samples: dict[str, tuple[Ints, Floats]] = {}
+        self.signals: dict[str, tuple[Ints, Floats]] = {}
         times = readings.times if state.last_ms is None else np.concatenate(([state.last_ms], readings.times))
+        self.times: Ints = times
         for signal in sorted(state.held.keys() | readings.columns.keys()):
             sampled, values = readings.samples(signal)
             if signal in state.held:
@@ -33,27 +26,37 @@ class Timeline:
                 sampled = times if in_every_reading else np.concatenate(([at_ms], sampled))
                 values = np.concatenate(([value], values))
             if len(sampled):
-                self._samples[signal] = sampled, values
-        self.times: Ints = self._with_expiries(times)
+                self.signals[signal] = sampled, values
+
+    def latest(self, signal: str, at_ms: int) -> float:
+        times, values = self.signals[signal]
+        return float(values[times.searchsorted(at_ms, "right") - 1])
+
+
+class Timeline:
+    """Row i lasts from `times[i]` for `durations[i]` ms, and no signal changes within it.
+
+    A value holds until the signal's next one, or until one of its `lapses`. After each reading in `silences`
+    nobody knows when the machine stopped, so the whole gap has no duration.
+
+    There is a row for each reading and for each moment at which a value runs out. The last row has no length
+    yet; it comes again, with its length, as the first row of the next batch.
+    """
+
+    def __init__(
+        self, samples: Samples, max_gap_ms: int, lapses: Mapping[str, Ints], silences: Sequence[int]
+    ) -> None:
+        self.max_gap_ms, self.carried = max_gap_ms, samples.carried
+        self._samples, self._lapses, times = samples.signals, lapses, samples.times
+        ends = [at_ms[at_ms > times[0]] for at_ms in lapses.values() if at_ms[-1] > times[0]]
+        self.times: Ints = np.unique(np.concatenate([times, *ends])) if ends else times
         self.durations: Ints = np.concatenate((self.times[1:] - self.times[:-1], [0]))
-        if len(self.times) > len(times):
-            in_gap = np.append(np.diff(times) > max_gap_ms, False)
-            self.durations[in_gap[times.searchsorted(self.times, "right") - 1]] = 0
+        if silences:
+            self.durations[np.isin(times[times.searchsorted(self.times, "right") - 1], silences)] = 0
         self.zeros: Floats = np.zeros(len(self.times))
         self.unknown: Floats = self.zeros + np.nan
         self.new: Mask = np.arange(len(self.times)) >= self.carried
         self._values: dict[str, Floats] = {}
-
-    def _with_expiries(self, times: Ints) -> Ints:
-        if times[-1] - min((t[0] for t, _ in self._samples.values()), default=times[0]) <= self.max_gap_ms:
-            return times
-        expiries = []
-        for sampled, _ in self._samples.values():
-            ends = sampled + self.max_gap_ms
-            ends = ends[ends < np.concatenate((sampled[1:], times[-1:]))]
-            if len(ends) and ends[-1] > times[0]:
-                expiries.append(ends[ends > times[0]])
-        return np.unique(np.concatenate([times, *expiries])) if expiries else times
 
     def __contains__(self, signal: str) -> bool:
         return signal in self._samples
@@ -71,17 +74,33 @@ class Timeline:
             sampled, values = self._samples[signal]
             if not self._in_every_row(sampled):
                 latest = sampled.searchsorted(self.times, "right") - 1
-                holds = (latest >= 0) & (self.times - sampled[latest] < self.max_gap_ms)
+                holds = latest >= 0
+                if signal in self._lapses:
+                    holds &= self.times < self._ends(signal)[latest]
                 values = np.where(holds, values[latest], np.nan)
             self._values[signal] = values
         return self._values[signal]
+
+    def _ends(self, signal: str) -> Ints:
+        """For each of a signal's samples, the time at which it ran out, if it did."""
+        sampled, lapses = self._samples[signal][0], self._lapses[signal]
+        ends = np.full(len(sampled), np.iinfo(np.int64).max)
+        ends[sampled.searchsorted(lapses) - 1] = lapses
+        return ends
+
+    def overrule(self, signal: str, rows: Mask, value: float) -> None:
+        if signal in self._samples and any_of(rows):
+            self._values[signal] = np.where(rows, value, self[signal])
 
     def _in_every_row(self, sampled: Ints) -> bool:
         times = self.times
         return sampled is times or (len(sampled) == len(times) and bool(sampled[0] == times[0]))
 
     def fresh(self, signal: str) -> tuple[Mask, Ints]:
-        """The rows that bring a new sample of the signal, and in each the ms since its previous sample."""
+        """The rows that bring a new sample of the signal, and in each the ms since its previous sample.
+
+        An interval that the previous sample did not last out counts as `max_gap` at most.
+        """
         sampled = self._samples[signal][0] if signal in self._samples else None
         if sampled is not None and self._in_every_row(sampled):
             return self.new, self._since_last_row
@@ -90,15 +109,23 @@ class Timeline:
         if sampled is not None:
             first = int(self.carried and sampled[0] <= self.times[0])
             at = self.times.searchsorted(sampled[first:])
-            rows[at], since[at] = True, self._gaps(sampled)[first:]
+            rows[at], since[at] = True, self._gaps(signal)[first:]
         return rows, since
 
     @cached_property
     def _since_last_row(self) -> Ints:
-        return self._gaps(self.times)
+        return np.concatenate(([0], self.times[1:] - self.times[:-1]))
 
-    def _gaps(self, times: Ints) -> Ints:
-        return np.minimum(np.concatenate(([0], times[1:] - times[:-1])), self.max_gap_ms)
+    def _gaps(self, signal: str) -> Ints:
+        times = self._samples[signal][0]
+        gaps = times[1:] - times[:-1]
+        if signal in self._lapses:
+            gaps = np.where(self._ends(signal)[:-1] < times[1:], np.minimum(gaps, self.max_gap_ms), gaps)
+        return np.concatenate(([0], gaps))
+
+    def allowed_gaps(self, signal: str, times: Ints) -> Ints:
+        """For some of a signal's samples, the longest that it may have been silent and still be followed."""
+        return np.maximum(self.fresh(signal)[1][self.row_of(times)], self.max_gap_ms)
 
     def sampled(self, signal: str) -> Ints:
         """In each row, the time of the signal's latest sample; 0 before its first."""

@@ -5,16 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minga.analysis.arrays import rows_of
+from minga.analysis.arrays import any_of, rows_of
 from minga.analysis.counters import count
 from minga.analysis.drive import Drive
-from minga.analysis.readings import Floats, Ints, Readings
+from minga.analysis.energy import add_energy
+from minga.analysis.readings import Floats, Ints
+from minga.analysis.screening.gaps import BRIDGED_MS
+from minga.analysis.screening.ledger import Test
+from minga.analysis.screening.stage import Screened
 from minga.analysis.setup import Setup
 from minga.analysis.state import Counter, Run, State
-from minga.analysis.timeline import Timeline, running_total
 
 HOUR_MS = 3_600_000  # analysis imports no clock
-BRIDGED_MS = 600_000  # a run goes on across a gap in the readings up to this long, which adds no hours
+COUNTERS = ("cycles", "energy_wh")
+COUNTER_JUMP = Test("counter-jump", opens=1, clears=1, blinds=False, lingers=True)
+COUNTER_UNSEEN = Test("counter-unseen", opens=1, clears=1, blinds=False, lingers=True)
+UNSEEN_H = 0.5  # of work at the rated input: a smaller gain during a silence is not worth a word
 
 
 @dataclass(frozen=True)
@@ -26,52 +32,45 @@ class Totals:
     energy_wh: Floats
 
 
-def add_totals(setup: Setup, state: State, readings: Readings, timeline: Timeline, drive: Drive) -> Totals:
-    running_ms = timeline.durations * drive.running
+def add_totals(setup: Setup, state: State, screened: Screened, drive: Drive) -> Totals:
+    running_ms = screened.timeline.durations * drive.running
     run_ms = state.run_ms + running_ms.cumsum() - running_ms
     state.run_ms = int(run_ms[-1])
-    metered_wh = _counted(setup, state, readings, timeline, "energy_wh")
-    return Totals(
-        run_ms, _counted(setup, state, readings, timeline, "cycles"), _energy(state, timeline, metered_wh)
-    )
+    cycles, metered_wh = (_counted(setup, state, screened, run_ms, name) for name in COUNTERS)
+    _note_unseen_gains(setup, screened, drive, metered_wh)
+    return Totals(run_ms, cycles, add_energy(state, screened, metered_wh))
 
 
-def _counted(setup: Setup, state: State, readings: Readings, timeline: Timeline, signal: str) -> Floats:
+def _counted(setup: Setup, state: State, screened: Screened, run_ms: Ints, signal: str) -> Floats:
+    timeline, ledger = screened.timeline, screened.ledger
     if signal not in timeline:
         return timeline.unknown
     before = state.counters[signal].total if signal in state.counters else np.nan
-    times, levels = readings.samples(signal)
-    totals = count(state.counters.setdefault(signal, Counter()), times, levels, setup.counters[signal])
+    times, levels = screened.readings.samples(signal)
+    counter = state.counters.setdefault(signal, Counter())
+    totals, refused = count(counter, times, run_ms[timeline.row_of(times)], levels, setup.counters[signal])
+    if refused or ledger.find(COUNTER_JUMP, signal):
+        jumped = np.isin(np.arange(len(times)), refused)
+        ledger.track(COUNTER_JUMP, signal, times, jumped, ~jumped, levels)
+        ledger.set_aside(signal, COUNTER_JUMP, times[jumped])
     return timeline.steps(before, times, totals)
 
 
-def _energy(state: State, timeline: Timeline, metered_wh: Floats) -> Floats:
-    """A meter's own counter sees through gaps, so it takes over from power once it appears."""
-    energy = state.energy
-    integrated_wh = timeline.unknown
-    if "power_w" in timeline:
-        power = timeline["power_w"]
-        watt_hours = np.where(power > 0, power, 0) * timeline.durations / HOUR_MS
-        integrated_wh = running_total(energy.integrated_wh or 0, watt_hours)
-        if energy.integrated_wh is None:
-            integrated_wh[: np.argmax(~np.isnan(power))] = np.nan
-        energy.integrated_wh = float(integrated_wh[-1])
-    if "energy_wh" not in timeline:
-        return integrated_wh
-    unmetered = np.isnan(metered_wh)
-    if energy.before_meter_wh is None:
-        energy.before_meter_wh = float(np.nan_to_num(integrated_wh[np.argmin(unmetered)]))
-    return np.where(unmetered, integrated_wh, metered_wh + energy.before_meter_wh)
+def _note_unseen_gains(setup: Setup, screened: Screened, drive: Drive, metered_wh: Floats) -> None:
+    """The machine may have worked while the link was down, or the meter may have been on another."""
+    timeline, ledger = screened.timeline, screened.ledger
+    if "energy_wh" not in timeline or not (any_of(~drive.known) or ledger.find(COUNTER_UNSEEN, "energy_wh")):
+        return
+    gains_wh = metered_wh - timeline.earlier(metered_wh)
+    unheard = timeline.earlier((np.isnan(timeline["energy_wh"]) & ~drive.known).astype(np.float64)) == 1
+    unseen = unheard & (gains_wh > UNSEEN_H * setup.ranges.whole_w)
+    fresh = timeline.fresh("energy_wh")[0]
+    ledger.track(COUNTER_UNSEEN, "energy_wh", timeline.times, unseen, fresh & ~unseen, gains_wh.round())
 
 
-def energy_wh(state: State) -> float | None:
-    if "energy_wh" in state.counters:
-        return state.counters["energy_wh"].total + (state.energy.before_meter_wh or 0)
-    return state.energy.integrated_wh
-
-
-def find_runs(state: State, timeline: Timeline, drive: Drive, totals: Totals) -> list[Run]:
+def find_runs(state: State, screened: Screened, drive: Drive, totals: Totals) -> list[Run]:
     """Extend the open run, begin new ones, and return those that have ended."""
+    timeline, restarts_ms = screened.timeline, set(screened.restarts_ms)
     times = timeline.times
     phase = drive.running + drive.known.astype(np.int8)  # 0 unknown, 1 stopped, 2 running
     firsts = [0, *(rows_of(phase[1:] != phase[:-1]) + 1).tolist()]
@@ -80,7 +79,7 @@ def find_runs(state: State, timeline: Timeline, drive: Drive, totals: Totals) ->
         run = state.run
         stopped, running = phase[first] == 1, phase[first] == 2
         after_long_gap = running and run is not None and times[first] - run.end_ms > BRIDGED_MS
-        if run and (stopped or after_long_gap):
+        if run and (stopped or after_long_gap or times[first] in restarts_ms):
             run.closed_ms = int(times[first])
             ended.append(run)
             run = state.run = None

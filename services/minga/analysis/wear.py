@@ -6,10 +6,12 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from minga.analysis.drive import MAX_LOAD, Drive
-from minga.analysis.flows import Flows, processed_kg
-from minga.analysis.readings import Floats
+from minga.analysis.flows import INFEED, Flows
+from minga.analysis.readings import Floats, Ints
+from minga.analysis.screening.stage import Screened
 from minga.analysis.setup import Setup
 from minga.analysis.state import State, Usage
+from minga.analysis.tallies import Sources, tally
 from minga.analysis.timeline import Timeline, running_total
 from minga.analysis.totals import HOUR_MS, Totals
 from minga.design.lives import Limit, PartLife
@@ -45,8 +47,9 @@ class Wear(Generic[Amount]):
 
 
 def add_wear(
-    setup: Setup, state: State, timeline: Timeline, drive: Drive, totals: Totals, flows: Flows
+    setup: Setup, state: State, screened: Screened, drive: Drive, totals: Totals, flows: Flows
 ) -> Wear[Floats]:
+    timeline = screened.timeline
     minutes = timeline.durations / 60_000
     overloaded = drive.settled & (drive.load > 1)
     motor_load = np.where(overloaded, np.minimum(drive.load, MAX_LOAD), 1.0)
@@ -59,16 +62,47 @@ def add_wear(
             revolutions[part.shaft] = drive.rpm_of(part.shaft) * minutes
             total = running_total(state.revolutions.get(part.shaft, 0), revolutions[part.shaft])
             state.revolutions[part.shaft] = float(total[-1])
-        counts = revolutions[part.shaft] * part.count_per_rev
-        added = counts * part.damage_per_count(drive.load_ratio, motor_load)
+        passes = revolutions[part.shaft] * part.count_per_rev
+        added = passes * part.damage_per_count(drive.load_ratio, motor_load)
         damage[part.id] = running_total(state.damage.get(part.id, 0), added)
         state.damage[part.id] = float(damage[part.id][-1])
 
-    run_ms = totals.run_ms.astype(np.float64)
-    cycles = np.fmax(totals.cycles, flows.doses)
-    kg = processed_kg(setup, flows.loaded_kg, flows.collected_kg + flows.dosed_kg, cycles, run_ms)
+    counts = {"counter": totals.cycles} if "cycles" in timeline else {}
+    if dosing := [signal for signal in ("dose_g", "weight_kg") if setup.design.doser and signal in timeline]:
+        counts["doses"] = _once_reported(state, timeline, dosing, flows.doses)
+    cycles = tally(state, "cycles", state.cycles, [counts], totals.run_ms)
+    ranks = _sources_of_mass(setup, state, timeline, flows, dosing, counts, totals.run_ms)
+    kg = tally(state, "kg", state.kg, ranks, totals.run_ms)
     state.cycles, state.kg = float(cycles[-1]), float(kg[-1])
-    return Wear(timeline.times.astype(np.float64), run_ms, cycles, kg, damage)
+    return Wear(screened.aged_ms.astype(np.float64), totals.run_ms.astype(np.float64), cycles, kg, damage)
+
+
+def _sources_of_mass(
+    setup: Setup,
+    state: State,
+    timeline: Timeline,
+    flows: Flows,
+    dosing: list[str],
+    counts: Sources,
+    run_ms: Ints,
+) -> list[Sources]:
+    """Mass put through the machine: as weighed, or else from its cycles or hours at the design rate."""
+    process, weighed = setup.process, {}
+    if INFEED in timeline:
+        weighed["loaded"] = _once_reported(state, timeline, [INFEED], flows.loaded_kg)
+    if scales := [*dosing, *flows.gains_kg]:
+        share = 1.0 if process.grades else process.yield_fraction or 1.0
+        product_kg = (flows.collected_kg + flows.dosed_kg) / share
+        weighed["product"] = _once_reported(state, timeline, scales, product_kg)
+    each_kg, rate = process.kg_per_cycle, process.throughput_kg_h
+    by_cycles = {name: count * each_kg for name, count in counts.items()} if each_kg else {}
+    return [weighed, by_cycles, {"hours": run_ms / HOUR_MS * rate} if rate else {}]
+
+
+def _once_reported(state: State, timeline: Timeline, signals: list[str], totals: Floats) -> Floats:
+    if any(signal in state.held for signal in signals):
+        return totals
+    return np.where(np.maximum.reduce([timeline.sampled(signal) for signal in signals]) > 0, totals, np.nan)
 
 
 def wear_now(setup: Setup, state: State, at_ms: int) -> Wear[float]:

@@ -72,7 +72,7 @@ def series(
     points: Annotated[int, Query(ge=2, le=MAX_POINTS)] = 500,
 ) -> History:
     """Least, mean and greatest value in each interval. By default, the day up to the last reading."""
-    signals = signal or list(derived.load_state(connection, the_machine.id).held)
+    signals = signal or list(derived.load_state(connection, the_machine.id).latest)
     if points * len(set(signals)) > MAX_POINTS_IN_ALL:
         raise InputError(
             N_("That is over {most} points in all. Ask for fewer signals."), most=MAX_POINTS_IN_ALL

@@ -133,6 +133,8 @@ def _show_status(machine: Machine, status: MachineStatus, link: LinkStatus) -> N
         say(words.gettext(RECALCULATING, percent=int(100 * status.recalculating)))
     if status.analysis_error:
         say(words.gettext(NOT_ANALYSED, cause=status.analysis_error))
+    for problem in status.data_problems:
+        say(problem.text)
     if status.rejected:
         say(f"{status.rejected:,} messages were refused. See why with: minga rejects {status.machine}")
     if link.agent_reported:

@@ -32,6 +32,14 @@ def add_mark(connection: Connection, machine: Machine, mark: Mark) -> int:
     return mark_id
 
 
+def note_mark(connection: Connection, machine: Machine, mark: Mark) -> None:
+    """Record a mark that comes with readings, and leave all analysis to the `Analyser`."""
+    if mark.at_ms >= retention.horizon_ms(connection, machine.id):
+        marks.add(connection, machine.id, mark)
+        cursor = cursors.of(connection, machine.id)
+        cursors.save(connection, [filing.changed_from(connection, cursor, mark.at_ms)])
+
+
 def remove_mark(connection: Connection, machine: Machine, mark_id: int) -> None:
     at_ms = marks.remove(connection, machine.id, mark_id)
     _check_not_pruned(connection, machine, at_ms)

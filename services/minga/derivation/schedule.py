@@ -10,8 +10,8 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from minga.analysis.drive import STOPPED_RPM
 from minga.analysis.readings import Readings, base_signal
+from minga.analysis.screening.ranges import STOPPED_RPM
 from minga.analysis.setup import Setup
 from minga.analysis.state import State
 from minga.fleet.machines import Machine

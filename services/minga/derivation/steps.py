@@ -155,8 +155,9 @@ def _replay_step(
         replays.remove(connection, machine.id)
         derived.save_state(connection, machine.id, state)
         _save_retired(connection, replay.retired)
-        _save_alerts(connection, machine, replay.ended, state, replay.start_ms)
-        if replay.fingerprint != cursor.fingerprint:
+        has_new_settings = replay.fingerprint != cursor.fingerprint
+        _save_alerts(connection, machine, replay.ended, state, replay.start_ms, has_new_settings)
+        if has_new_settings:
             settings.save(connection, machine)
             influx_cursors.rewind(connection, machine.id, BEFORE_ALL)
         sweep.write(connection)
@@ -185,10 +186,15 @@ def _ended(findings: Iterable[Finding]) -> list[Finding]:
 
 
 def _save_alerts(
-    connection: Connection, machine: Machine, ended: list[Finding], state: State, since_ms: int
+    connection: Connection,
+    machine: Machine,
+    ended: list[Finding],
+    state: State,
+    since_ms: int,
+    in_hindsight: bool = False,
 ) -> None:
     in_order = sorted([*ended, *open_findings(state)], key=lambda finding: finding.opened_ms)
-    reconcile(connection, machine.id, in_order, since_ms)
+    reconcile(connection, machine.id, in_order, since_ms, in_hindsight)
 
 
 def _save_retired(connection: Connection, retired: Mapping[int, RetiredPart | None]) -> None:

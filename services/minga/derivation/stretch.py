@@ -23,14 +23,6 @@ class Stretch(AnalysisResult):
     checkpoints: dict[int, bytes] = field(default_factory=dict)  # by time
     retired: dict[int, RetiredPart | None] = field(default_factory=dict)  # by the id of each `fit` mark
 
-    def extend(self, result: AnalysisResult) -> None:
-        self.runs += result.runs
-        self.doses += result.doses
-        self.slices += result.slices
-        self.next_finding_ms += result.next_finding_ms
-        known = set(map(id, self.findings))
-        self.findings += [finding for finding in result.findings if id(finding) not in known]
-
 
 def last_ms_of(state: State) -> int:
     return BEFORE_ALL if state.last_ms is None else state.last_ms

@@ -8,6 +8,7 @@ from minga.clock import DAY_MS
 from minga.derivation.status import analysis_status
 from minga.doctor.computer import SET_CLOCK
 from minga.doctor.findings import Diagnoses
+from minga.fleet.data_problems import screened_problems, worded
 from minga.fleet.link import agent_troubles, link_status
 from minga.fleet.machines import Machine
 from minga.i18n import N_
@@ -36,6 +37,7 @@ def check_machines(found: Diagnoses, connection: Connection, machines: list[Mach
         else:
             if not machine.design_error:
                 _check_derived(found, connection, machine)
+                _check_data(found, machine, state)
             _check_link(found, connection, machine, state)
     for each in (*machines, None):
         _check_rejects(found, connection, each)
@@ -45,6 +47,7 @@ def check_machines(found: Diagnoses, connection: Connection, machines: list[Mach
         N_("All stored readings can be read.") if deep else N_("The latest stored readings can be read."),
     )
     found.ok("derived", N_("Totals and wear are up to date."))
+    found.ok("data", N_("No machine's readings show a problem."))
     found.ok("heard", N_("Every machine has sent readings."))
     found.ok("rejects", N_("No message was refused in the last day."))
 
@@ -91,6 +94,13 @@ def _check_derived(found: Diagnoses, connection: Connection, machine: Machine) -
             machine=machine.path,
             percent=int(100 * status.recalculating),
         )
+
+
+def _check_data(found: Diagnoses, machine: Machine, state: State) -> None:
+    for problem in worded(screened_problems(machine.setup, state), found.words.language):
+        tell = found.problem if problem.blinds else found.warning
+        remedy = N_("See its charts on the machine's page, or run: minga status {machine}")
+        tell("data", "{machine}: {trouble}", remedy, machine=machine.path, trouble=problem.text)
 
 
 def _check_link(found: Diagnoses, connection: Connection, machine: Machine, state: State) -> None:

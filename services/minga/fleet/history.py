@@ -21,11 +21,23 @@ Archive = Callable[[Machine, Sequence[str], int, int, int], list[Summary]]
 
 
 @dataclass(frozen=True)
+class SetAsideSpan:
+    """`count` values of a signal, from `start` to `end`, that screening's test `reason` did not believe."""
+
+    signal: str
+    reason: str
+    start: datetime
+    end: datetime
+    count: int
+
+
+@dataclass(frozen=True)
 class History:
     start: datetime
     end: datetime
     step_ms: int
-    signals: dict[str, Series]
+    signals: dict[str, Series]  # as they came
+    set_aside: list[SetAsideSpan]  # of the machine's latest 100 spans
 
 
 @dataclass(frozen=True)
@@ -52,7 +64,7 @@ def history_of(
     """By default every signal, over the day that ends with the last reading."""
     state = derived.load_state(connection, machine.id)
     for signal in signals:
-        if signal not in state.held:
+        if signal not in state.latest:
             raise NotFoundError(N_("{path} has never reported “{signal}”."), path=machine.path, signal=signal)
     if end_ms is None:
         end_ms = max(state.last_ms or 0, start_ms or 0) + 1
@@ -62,9 +74,14 @@ def history_of(
         raise InputError(N_("The start of the range must be before its end."))
     step_ms = step_for(start_ms, end_ms, points)
     older = partial(archive, machine) if archive else None
-    wanted = list(dict.fromkeys(signals or state.held))
+    wanted = list(dict.fromkeys(signals or state.latest))
     series = read_series(connection, machine.id, wanted, start_ms, end_ms, step_ms, older)
-    return History(moment(start_ms), moment(end_ms), step_ms, series)
+    set_aside = [
+        SetAsideSpan(span.signal, span.test, moment(span.start_ms), moment(span.end_ms), span.count)
+        for span in state.screening.set_aside
+        if span.signal in series and span.start_ms < end_ms and span.end_ms >= start_ms
+    ]
+    return History(moment(start_ms), moment(end_ms), step_ms, series, set_aside)
 
 
 def runs_of(

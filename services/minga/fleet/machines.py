@@ -76,10 +76,7 @@ class Machine:
 
 @lru_cache(maxsize=1024)
 def _setup(source: ModelSource, altitude_m: float, devices_gap_s: float | None) -> Setup:
-    design = load(source)
-    if devices_gap_s and "max_gap_s" not in design.model_fields_set:
-        design = design.model_copy(update={"max_gap_s": max(design.max_gap_s, devices_gap_s)})
-    return Setup(design, altitude_m)
+    return Setup(load(source), altitude_m, devices_gap_s)
 
 
 _OWN = [machines.c[name] for name in ("id", "slug", "name", "model", "model_text", "rejected")]

@@ -7,8 +7,7 @@ from typing import Literal
 
 from sqlalchemy import Connection
 
-from minga.analysis.drive import PHASES
-from minga.analysis.readings import base_signal
+from minga.analysis.readings import PHASES, base_signal
 from minga.analysis.setup import Setup
 from minga.analysis.state import State, Usage
 from minga.analysis.wear import fitted, wear_now
@@ -86,7 +85,7 @@ def outlook(
     now_ms: int,
 ) -> Outlook:
     """Each limit is used up at the pace that it has been so far, or at the design's before the first hour."""
-    wear = wear_now(machine.setup, state, (state.until_ms or 0) if since.at_ms else 0)
+    wear = wear_now(machine.setup, state, state.aged_ms if since.at_ms else 0)
     used = wear.fractions(life, since, part.id if part else "")
     design_h = dict(stated_limits_h(machine.design, life)) | {"fatigue": part.design_life_h if part else None}
     hours = (state.run_ms - since.run_ms) / HOUR_MS
@@ -110,7 +109,7 @@ def outlook(
 
 
 def most_worn(setup: Setup, state: State) -> PartLife | None:
-    wear = wear_now(setup, state, state.until_ms or 0) if state.first_ms else None
+    wear = wear_now(setup, state, state.aged_ms) if state.first_ms else None
 
     def used(part: PartLife) -> float:
         return max(wear.fractions(part.life, fitted(state, part), part.id).values(), default=0) if wear else 0

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
+from minga.analysis.screening.ledger import LASTING_MS
 from minga.clock import DAY_MS, HOUR_MS
 from minga.data_problem import DataProblem
 from minga.fleet.devices import Device, covers, devices_of
@@ -35,6 +36,7 @@ class _Streak:
     since_ms: int
     last_id: int
     blinds: bool
+    lasts: bool = False
 
 
 def problems(
@@ -71,7 +73,10 @@ def _streak(machine: Machine, refused: list[Refusal], heard_ms: int | None, now_
     last = refused[-1]
     unanswered = [each for each in refused if heard_ms is None or each.arrived_ms > heard_ms]
     if heard_ms is None or len(unanswered) >= MIN_REFUSALS:
-        return _Streak(machine, unanswered[0].arrived_ms, last.id, blinds=True)
+        # Of a quick sender, the log has only the last few minutes.
+        since_ms = (heard_ms or 0) if len(refused) >= rejects.KEPT else unanswered[0].arrived_ms
+        lasts = last.arrived_ms - since_ms >= LASTING_MS and now_ms - last.arrived_ms <= LASTING_MS
+        return _Streak(machine, unanswered[0].arrived_ms, last.id, True, lasts)
     recent = [each for each in refused if last.arrived_ms - each.arrived_ms <= HOUR_MS]
     alternates = len({each.heard_ms for each in recent}) >= MIN_REFUSALS and last.right_topic is not None
     if alternates and now_ms - last.arrived_ms <= ALTERNATING_MS:
@@ -84,6 +89,10 @@ def _streak(machine: Machine, refused: list[Refusal], heard_ms: int | None, now_
 def _problem(streak: _Streak, last: Reject) -> DataProblem:
     if last.right_topic:
         fields: dict[str, object] = {"topic": last.topic, "right_topic": last.right_topic}
-        return DataProblem("wrong-topic", None, streak.since_ms, _WRONG_TOPIC, fields, streak.blinds)
+        return DataProblem(
+            "wrong-topic", None, streak.since_ms, _WRONG_TOPIC, fields, streak.blinds, lasts=streak.lasts
+        )
     fields = {"topic": last.topic, "reason": last.reason, "machine": streak.machine.path}
-    return DataProblem("refused-messages", None, streak.since_ms, _REFUSED, fields, streak.blinds)
+    return DataProblem(
+        "refused-messages", None, streak.since_ms, _REFUSED, fields, streak.blinds, lasts=streak.lasts
+    )

@@ -10,11 +10,20 @@ from minga.alerts.records import Alert, list_alerts
 from minga.alerts.views import AlertStatus, alert_status
 from minga.analysis.doses import DoseSummary, summarise_doses
 from minga.analysis.drive import LoadSource, load_source
+from minga.analysis.energy import energy_wh
+from minga.analysis.screening.gaps import usual_silence_ms
 from minga.analysis.state import State
-from minga.analysis.totals import energy_wh
 from minga.clock import HOUR_MS, maybe_moment, moment
+from minga.data_problem import DataProblem
 from minga.derivation.status import AnalysisStatus, analysis_status, analysis_statuses
 from minga.fleet.coverage import RuleCoverage, rule_coverage
+from minga.fleet.data_problems import (
+    DataProblemStatus,
+    ingest_problems,
+    screened_problems,
+    set_aside_now,
+    worded,
+)
 from minga.fleet.machines import Machine
 from minga.fleet.parts import (
     PartStatus,
@@ -40,7 +49,7 @@ class LatestValue:
 
 @dataclass(frozen=True)
 class MachineStatus:
-    """It follows from the readings alone, apart from `rejected`, due dates and silence. Unknown is null."""
+    """It follows from the readings alone, but for refusals and what needs a clock. Unknown is null."""
 
     machine: str
     model: str
@@ -63,6 +72,10 @@ class MachineStatus:
     #: While history is being derived again, the share that is done. All else is the old result meanwhile.
     recalculating: float | None
     analysis_error: str | None  # why its latest readings, which are stored, are not analysed
+    data_problems: list[DataProblemStatus]
+    set_aside: list[str]  # the signals whose latest value was not used as it came
+    #: For how long its senders may say nothing while all is well, as learned from their pace.
+    usual_silence_s: float
 
 
 def status_of(
@@ -76,7 +89,7 @@ def status_of(
     alerts += list_alerts(connection, [machine.id], "resolved", RESOLVED_SHOWN)
     doses = summarise_doses(machine.design.doser, state.dosing)
     return replace(
-        _brief(analysis, state, alerts, language),
+        _brief(analysis, state, alerts, ingest_problems(connection, [machine], now_ms)[machine.id], language),
         parts=[
             part_status(machine, state, part, hours_a_day, now_ms, language) for part in machine.setup.parts
         ],
@@ -95,17 +108,23 @@ def brief_statuses(
     alerts: dict[int, list[Alert]] = {machine_id: [] for machine_id in states}
     for alert in list_alerts(connection, list(states), "open"):
         alerts[alert.machine_id].append(alert)
-    statuses = []
+    statuses, problems = [], ingest_problems(connection, machines, now_ms)
     for analysis in analysis_statuses(connection, machines):
         machine = analysis.machine
         state = states[machine.id]
-        statuses.append(status := _brief(analysis, state, alerts[machine.id], language))
+        statuses.append(status := _brief(analysis, state, alerts[machine.id], problems[machine.id], language))
         if part := most_worn(machine.setup, state):
             status.parts.append(part_status(machine, state, part, use[machine.id], now_ms, language))
     return statuses
 
 
-def _brief(analysis: AnalysisStatus, state: State, alerts: list[Alert], language: Language) -> MachineStatus:
+def _brief(
+    analysis: AnalysisStatus,
+    state: State,
+    alerts: list[Alert],
+    problems: list[DataProblem],
+    language: Language,
+) -> MachineStatus:
     machine, sensed = analysis.machine, senses_running(state)
     watt_hours = energy_wh(state)
     return MachineStatus(
@@ -122,7 +141,8 @@ def _brief(analysis: AnalysisStatus, state: State, alerts: list[Alert], language
         cycles=round(state.counters["cycles"].total) if "cycles" in state.counters else None,
         load_from=load_source(state),
         signals={
-            signal: LatestValue(moment(at_ms), value) for signal, (at_ms, value) in sorted(state.held.items())
+            signal: LatestValue(moment(at_ms), value)
+            for signal, (at_ms, value) in sorted(state.latest.items())
         },
         parts=[],
         doses=None,
@@ -130,5 +150,8 @@ def _brief(analysis: AnalysisStatus, state: State, alerts: list[Alert], language
         not_watched=[],
         recalculating=analysis.recalculating,
         analysis_error=analysis.error or (DAMAGED if isinstance(state, derived.StandInState) else None),
+        data_problems=worded(problems + screened_problems(machine.setup, state), language),
+        set_aside=sorted(set_aside_now(state)),
+        usual_silence_s=usual_silence_ms(machine.setup, state) / 1000,
         alerts=[alert_status(alert, machine, language) for alert in alerts],
     )

@@ -1,12 +1,13 @@
-"""What the pipeline does by the clock: looking for silent machines, and forgetting old receipts."""
+"""What the pipeline does by the clock: looking for silence and lasting refusals, and forgetting receipts."""
 
-from minga.alerts import silence
+from minga.alerts import refusals, silence
 from minga.clock import HOUR_MS
 from minga.ingest.cluster.leases import CHORES, Leases, allow_for_deaf_workers, has_deaf_workers
 from minga.ingest.intake import forget_old_receipts
 from minga.store.database import EVERYTHING, Database
 
 EVERY_MS = 1000
+REFUSALS_EVERY_MS = 300_000
 RECONNECT_MS = 300_000  # allowed to agents after the service has been away, before they count as silent
 
 
@@ -26,6 +27,11 @@ class Sweeper:
         with self._database.read() as connection:
             deaf = self._leases is not None and has_deaf_workers(connection, until_ms)
             coops = silence.cooperatives_to_check(connection, now_ms)
+            looks = now_ms // REFUSALS_EVERY_MS != self._swept_ms // REFUSALS_EVERY_MS
+            changes = refusals.changes_due(connection, now_ms) if looks else []
+        for change in changes:
+            with self._database.write([change.machine.coop.slug]) as connection:
+                refusals.apply(connection, change, now_ms)
         if was_away or deaf or new_hour:
             with self._database.write(EVERYTHING) as connection:
                 if was_away:

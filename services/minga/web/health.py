@@ -10,6 +10,8 @@ from sqlalchemy import Connection
 from minga.alerts.views import AlertStatus
 from minga.clock import moment
 from minga.derivation.status import NOT_ANALYSED, RECALCULATING, analysis_status, analysis_statuses
+from minga.fleet.coverage import any_rule_sees
+from minga.fleet.data_problems import DataProblemStatus
 from minga.fleet.machines import Machine
 from minga.fleet.parts import PartStatus
 from minga.fleet.status import MachineStatus, brief_statuses, status_of
@@ -32,6 +34,9 @@ _BY_SEVERITY = {
     "info": Badge("info", N_("Notice")),
 }
 _NOT_ANALYSED = Badge("warning", N_("Not being analysed"))
+_BLIND = Badge("warning", N_("Cannot be judged"))
+_DOUBTFUL = Badge("info", N_("Check the data"))
+_NOT_WATCHED = Badge("unknown", N_("Not watched"))
 _NO_READINGS = Badge("unknown", N_("No readings yet"))
 
 
@@ -62,9 +67,28 @@ class MachineHealth:
     def verdict(self) -> Badge:
         if self.status.analysis_error and not self.faults:
             return _NOT_ANALYSED
+        if self.is_blind and not self.faults:
+            return _BLIND
         if alerts := self.open_alerts:
             return _BY_SEVERITY[alerts[0].severity]
-        return Badge("ok", N_("No alerts")) if self.status.readings else _NO_READINGS
+        return _DOUBTFUL if self.status.data_problems else self._without_alerts
+
+    @property
+    def problems(self) -> list[DataProblemStatus]:
+        """Without the server's clock, of which every page already warns."""
+        return [problem for problem in self.status.data_problems if problem.kind != "clock-behind"]
+
+    @property
+    def is_blind(self) -> bool:
+        return any(problem.blinds for problem in self.status.data_problems)
+
+    @property
+    def _without_alerts(self) -> Badge:
+        """It is well only if some rule has looked."""
+        if not self.status.readings:
+            return _NO_READINGS
+        is_watched = self.status.running is not None or any_rule_sees(self.machine.setup, self.status.signals)
+        return Badge("ok", N_("No alerts")) if is_watched and not self.is_blind else _NOT_WATCHED
 
     def doubts(self, reader: Translator) -> list[tuple[Tone, str]]:
         """Why the figures are not the whole result, if they are not."""
@@ -73,7 +97,7 @@ class MachineHealth:
             found.append(("warning", reader.gettext(NOT_ANALYSED, cause=cause)))
         elif (share := self.status.recalculating) is not None:
             found.append(("info", reader.gettext(RECALCULATING, percent=int(100 * share))))
-        return found
+        return found + [("warning", each.text) for each in self.status.data_problems if each.blinds]
 
     @property
     def rank(self) -> tuple[int, int, float]:
@@ -89,7 +113,7 @@ class MachineHealth:
     def activity(self) -> str:
         if not self.is_current(self.status.last_seen):
             return N_("Not reporting")
-        if self.status.running is None:
+        if self.status.running is None or (self.is_blind and not self.status.running):
             return N_("Reporting")
         return N_("Running") if self.status.running else N_("Stopped")
 
@@ -98,7 +122,7 @@ class MachineHealth:
         return sorted(self.status.parts, key=lambda part: -part.life_used)
 
     def is_current(self, time: datetime | None) -> bool:
-        held_s = max(self.machine.design.max_gap_s, 0 if self.status.running else IDLE_HEARTBEAT_S)
+        held_s = max(self.status.usual_silence_s, 0 if self.status.running else IDLE_HEARTBEAT_S)
         return time is not None and self.now - time <= timedelta(seconds=held_s)
 
     def of_part(self, part_id: str) -> Badge:
@@ -107,7 +131,7 @@ class MachineHealth:
         used = next((part.life_used for part in self.status.parts if part.id == part_id), 0)
         if used >= self.machine.design.rules.part_life.used:
             return _BY_SEVERITY["warning"]
-        return Badge("ok", N_("No alerts")) if self.status.readings else _NO_READINGS
+        return self._without_alerts
 
 
 def health_of(connection: Connection, machine: Machine, now_ms: int, language: Language) -> MachineHealth:

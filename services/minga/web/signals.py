@@ -55,6 +55,7 @@ class LiveValue:
     value: float
     current: bool
     judged: bool  # the band applies now
+    believed: bool
 
     @property
     def position(self) -> float:
@@ -85,8 +86,12 @@ def live_values(health: MachineHealth, reader: Translator) -> list[LiveValue]:
             latest = health.status.signals[signal.id]
             current = health.is_current(latest.time)
             judged = current and health.running and signal.band is not None
-            values.append(LiveValue(signal, latest.value, current, judged))
+            values.append(LiveValue(signal, latest.value, current, judged, is_believed(health, signal.id)))
     return values
+
+
+def is_believed(health: MachineHealth, signal: str) -> bool:
+    return signal not in health.status.set_aside
 
 
 def headline(health: MachineHealth, reader: Translator) -> list[tuple[str, float, str]]:
@@ -94,7 +99,11 @@ def headline(health: MachineHealth, reader: Translator) -> list[tuple[str, float
     latest = health.status.signals
     main = (signal for signal in _in_order(latest) if "." not in signal and signal not in BOOKKEEPING)
     shown = (
-        [signal for signal in main if health.is_current(latest[signal].time)][:3] if health.running else []
+        [signal for signal in main if health.is_current(latest[signal].time) and is_believed(health, signal)][
+            :3
+        ]
+        if health.running
+        else []
     )
     return [
         (_name(health.machine.design, s, reader), latest[s].value, KINDS.get(s, ("", ""))[1]) for s in shown

@@ -10,6 +10,7 @@ from minga.design.limits import build_limits
 RULES: tuple[Rule[Any], ...] = tuple(
     resolve_name(f"{__name__}.{rule}")
     for rule in (
+        "data:DATA_PROBLEM",
         "sensors:SENSOR_FAULT",
         "supply:PHASE_LOST",
         "supply:SUPPLY_VOLTAGE",
@@ -43,6 +44,7 @@ RULES: tuple[Rule[Any], ...] = tuple(
         "friction:COAST_DOWN",
         "life:PART_LIFE",
         "life:SERVICE_DUE",
+        "data:REFUSED_MESSAGES",
         "silence:SILENT",
     )
 )

@@ -51,7 +51,8 @@ def _stuck_or_missing(seen: Evidence, limits: SensorFaultLimits, signal: str) ->
         return
     lively = baselines.recall(state, key, timeline.times).centre
     stuck = (lively >= LIVELY) & (unchanged * lively**2 > PATIENCE)
-    missing = np.isnan(values) & ~np.isnan(lively)
+    # What arrives and is set aside is a problem with the data, and is told as one.
+    missing = np.isnan(values) & ~np.isnan(lively) & ~seen.ledger.is_set_aside(signal, timeline.times)
     yield Check(
         part="machine",
         subject=signal,

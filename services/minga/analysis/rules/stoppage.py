@@ -47,7 +47,11 @@ def _stall(seen: Evidence, limits: StallLimits) -> Iterator[Check]:
     if seen.is_clear(STALL.id, suspect=drive.heavy | shaft_dragging):
         return
     past_inrush = drive.on & (drive.age_ms >= min(setup.design.run_up_s, MAX_INRUSH_S) * 1000)
-    bad = past_inrush & drive.heavy & ~shaft_turning
+    (by_current, since_current), (by_power, since_power) = (timeline.fresh(signal) for signal in METER)
+    since = np.where(by_current, since_current, since_power)
+    # Samples that are minutes apart may each have caught a start. If the draw lasts, it is an overload.
+    is_followed = (since <= setup.max_gap_ms) | shaft_dragging
+    bad = past_inrush & drive.heavy & ~shaft_turning & is_followed
     if any_of(slow := drive.settled & drive.on & shaft_dragging):
         speeds = (timeline.sampled(setup.design.speed_signal(shaft)) for shaft in drive.measured)
         slow &= np.maximum.reduce(list(speeds)) >= drive.since_ms + setup.design.run_up_s * 1000
@@ -58,8 +62,6 @@ def _stall(seen: Evidence, limits: StallLimits) -> Iterator[Check]:
         since_start_s = drive.age_ms[at] / 1000 - limits.delay_s - 2 * since[at] / 1000
         return "failed-start" if since_start_s <= setup.design.run_up_s else "jam"
 
-    (by_current, since_current), (by_power, since_power) = (timeline.fresh(signal) for signal in METER)
-    since = np.where(by_current, since_current, since_power)
     yield Check(
         part=MOTOR,
         times=timeline.times,

@@ -7,10 +7,9 @@ from pydantic import Field
 
 from minga.analysis import memory
 from minga.analysis.arrays import any_of, rows_of
-from minga.analysis.drive import PHASES
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
-from minga.analysis.readings import Floats
+from minga.analysis.readings import PHASES, VOLTAGES, Floats
 from minga.analysis.rules.rule import (
     CLEAR_FAST_MS,
     CLEAR_SLOW_MS,
@@ -26,7 +25,6 @@ from minga.design.machine import MOTOR
 from minga.design.quantities import Duration, Fraction
 from minga.i18n import N_
 
-VOLTAGES = ("voltage_v", "voltage_v.l2", "voltage_v.l3")
 LOST = 0.2  # of the most loaded phase's current
 NOT_MAINS = 0.4  # a running motor this far from its voltage means a faulty sensor
 CALM_MS = 900_000

@@ -7,7 +7,10 @@ import msgspec
 from msgspec import Struct, field
 from sqlalchemy import Connection
 
+from minga.analysis.marks import Mark
 from minga.analysis.platform import RESTART_MS
+from minga.analysis.totals import COUNTERS
+from minga.derivation.changes import note_mark
 from minga.fleet import devices
 from minga.fleet.devices import Device
 from minga.fleet.machines import Machine
@@ -60,11 +63,12 @@ class DeviceMemory(Struct, omit_defaults=True):
     last: dict[str, LastValue] = field(default_factory=dict)  # weights, doses and gains
     restarted_ms: int = -1
     channel_seen: bool = False
+    counters: list[str] | None = None  # those that it has given; not known for a device of an earlier release
 
 
 def recall(connection: Connection, device: Device) -> DeviceMemory:
     stored = devices.recall(connection, device)
-    return msgspec.json.decode(stored, type=DeviceMemory) if stored else DeviceMemory()
+    return msgspec.json.decode(stored, type=DeviceMemory) if stored else DeviceMemory(counters=[])
 
 
 def _vocabulary(machine: Machine, device: Device) -> Vocabulary:
@@ -161,7 +165,17 @@ class DeviceReader:
                 if signal not in totals:
                     zeros.append(Row((row.at_ms or 0) - 1, {signal: 0.0}, estimated=row.estimated))
                 row.values[signal] = totals[signal] = totals.get(signal, 0.0) + row.values[signal]
+        self._mark_new_counters(zeros + rows)
         return zeros + rows
+
+    def _mark_new_counters(self, rows: list[Row]) -> None:
+        """What a meter had counted before it came to this machine is not this machine's."""
+        if (known := self._memory.counters) is None:
+            return
+        for signal in (each for each in COUNTERS if each not in known):
+            if times := [row.at_ms for row in rows if signal in row.values and row.at_ms]:
+                known.append(signal)
+                note_mark(self._connection, self._machine, Mark(min(times) - 1, "meter", signal))
 
     def _parse(self, message: DeviceMessage) -> ParsedMessage:
         """An empty message only clears a retained one."""

@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 from sqlalchemy import Connection, update
 
-from minga.alerts.records import SILENT, find_alerts, lasting_to
+from minga.alerts.records import BY_THE_CLOCK, find_alerts, lasting_to
 from minga.alerts.silence import link_of
 from minga.analysis.readings import Ints, Readings, merge
 from minga.clock import HOUR_MS
@@ -130,7 +130,7 @@ def _shifts(due: Due) -> Ints:
 def _move_alerts(connection: Connection, machine: Machine, times: Ints, shifts: Ints) -> None:
     """An alert goes with the reading that opened it. So it is found again there, and nobody is told twice."""
     first_ms, last_ms = int(times[0]), int(times[-1])
-    opened_among_them = alerts.c.opened_ms.between(first_ms, last_ms) & (alerts.c.rule != SILENT)
+    opened_among_them = alerts.c.opened_ms.between(first_ms, last_ms) & alerts.c.rule.not_in(BY_THE_CLOCK)
     for alert in find_alerts(connection, lasting_to([machine.id], first_ms), opened_among_them):
         shift_ms = int(shifts[times.searchsorted(alert.opened_ms, "right") - 1])
         opened_ms = alert.opened_ms + shift_ms

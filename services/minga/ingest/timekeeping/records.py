@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Column, ColumnElement, Connection, func, select, update
 
-from minga.alerts.records import SILENT
+from minga.alerts.records import BY_THE_CLOCK
 from minga.derivation import filing
 from minga.fleet.machines import Machine
 from minga.production.redating import move_batches
@@ -48,5 +48,5 @@ def move_records(connection: Connection, machine: Machine, wrong: Correction, wi
     for column in marks.c.at_ms, work.c.at_ms, work.c.recorded_ms:
         move(column)
     for column in alerts.c.opened_ms, alerts.c.resolved_ms:
-        move(column, alerts.c.rule == SILENT)
+        move(column, alerts.c.rule.in_(BY_THE_CLOCK))
     move_batches(connection, machine, range(wrong.first_ms, wrong.last_ms + 1), wrong.shift_ms, with_readings)

@@ -92,7 +92,7 @@ def present_points(connection: Connection, machine: Machine, now_ms: int) -> Ite
     series = series_of(syntax.MACHINES, machine, model=machine.design.id, zone=machine.coop.timezone)
     yield Point(series, at_ms, fields_of(values))
 
-    for signal, (_, value) in state.held.items():
+    for signal, (_, value) in state.latest.items():
         series = series_of(syntax.SIGNALS, machine, signal=syntax.field_of(signal))
         yield Point(series, at_ms, fields_of({"value": value}))
 

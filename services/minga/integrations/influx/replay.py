@@ -10,16 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 from sqlalchemy import Connection
 
-from minga.analysis.doses import find_doses
 from minga.analysis.drive import Drive
-from minga.analysis.flows import find_flows
+from minga.analysis.engine import finish, measure
 from minga.analysis.marks import apply_mark
 from minga.analysis.readings import Floats, Ints, Readings, merge
+from minga.analysis.screening.calendar import eras
 from minga.analysis.setup import Setup
 from minga.analysis.state import State
 from minga.analysis.timeline import Timeline
-from minga.analysis.totals import add_totals
-from minga.analysis.wear import add_wear, fitted
+from minga.analysis.wear import fitted
 from minga.clock import HOUR_MS
 from minga.fleet.machines import Machine
 from minga.integrations.influx import syntax
@@ -47,7 +46,7 @@ def next_after(
     rest = readings = readings[: len(readings) - max(unfed - MAX_READINGS, 0)]
     points: list[Point] = []
     for _, mark in marks.since(connection, machine.id, checkpoint_ms):
-        if mark.kind == "fit":
+        if mark.kind in ("fit", "meter"):
             points += _points(machine, state, rest.between(BEFORE_ALL, mark.at_ms + 1), fed_ms)
             apply_mark(machine.setup, state, mark)
             rest = rest.between(mark.at_ms + 1, AFTER_ALL)
@@ -56,20 +55,17 @@ def next_after(
 
 
 def _points(machine: Machine, state: State, readings: Readings, fed_ms: int) -> list[Point]:
-    if not len(readings):
-        return []
+    return [
+        point for piece in eras(state, readings) for point in _points_of_era(machine, state, piece, fed_ms)
+    ]
+
+
+def _points_of_era(machine: Machine, state: State, readings: Readings, fed_ms: int) -> list[Point]:
     setup, times = machine.setup, readings.times
-    if state.first_ms is None:
-        state.first_ms = int(times[0])
-    timeline = Timeline(state, readings, setup.max_gap_ms)
-    drive = Drive(setup, state, timeline)
-    totals = add_totals(setup, state, readings, timeline, drive)
-    dosed = find_doses(setup.design.doser, state.dosing, readings)
-    flows = find_flows(setup, state, readings, timeline, dosed, totals)
-    wear = add_wear(setup, state, timeline, drive, totals, flows)
     before = np.concatenate(([state.last_ms or 0], times[:-1]))
-    timeline.hold(state)
-    state.last_ms = int(times[-1])
+    measured = measure(setup, state, readings)
+    timeline, drive, totals, wear = measured.screened.timeline, measured.drive, measured.totals, measured.wear
+    finish(state, measured.screened)
 
     def first_in_each(width_ms: int) -> Ints:
         return timeline.row_of(times[(times // width_ms > before // width_ms) & (times > fed_ms)])
@@ -93,7 +89,7 @@ def _points(machine: Machine, state: State, readings: Readings, fed_ms: int) -> 
     series = series_of(syntax.DOSES, machine)
     return points + [
         Point(series, dose.at_ms, fields_of({"grams": dose.grams, "target_g": dose.target_g}))
-        for dose in dosed.doses
+        for dose in measured.dosed.doses
         if dose.at_ms > fed_ms
     ]
 

@@ -92,12 +92,15 @@ def signals(page: Operator) -> Response:
         history = history_of(connection, health.machine, ids, span.start_ms, span.end_ms, POINTS, archive)
     time = time_axis(span.start_ms, span.end_ms, page.zone, page.language)
     coarse = any(series.coarse for series in history.signals.values())
-    gap_ms = history.step_ms + health.machine.setup.max_gap_ms + ROLLUP_MS * coarse
-    charts = [
-        (signal, series, signal_chart(series, signal.band, time, gap_ms, page.figures))
-        for signal in shown
-        if (series := history.signals[signal.id]).times_ms
-    ]
+    gap_ms = history.step_ms + round(health.status.usual_silence_s * 1000) + ROLLUP_MS * coarse
+    charts = []
+    for signal in shown:
+        if (series := history.signals[signal.id]).times_ms:
+            aside = [each for each in history.set_aside if each.signal == signal.id]
+            spans_ms = [(to_ms(each.start) - history.step_ms + 1, to_ms(each.end)) for each in aside]
+            possible = health.machine.setup.ranges.of(signal.id)
+            chart = signal_chart(series, signal.band, time, gap_ms, page.figures, spans_ms, possible)
+            charts.append((signal, series, chart, sum(each.count for each in aside)))
     others = [signal for signal in known if signal not in shown]
     return _tab(
         page, "signals", health, span=span, ranges=RANGES, charts=charts, others=others, typed=page.when_typed

@@ -7,6 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
+from minga.analysis.screening.ranges import ANY, Range
 from minga.design.dosing import ROUNDING_G
 from minga.store.series import Series
 from minga.web.drawing.axes import Axis, Tick, round_step, value_axis
@@ -15,6 +18,7 @@ from minga.web.signals import NormalBand
 
 D2 = 1.128  # the mean range of two normal values, in standard deviations
 MAX_BINS = 24
+MIN_SHADE = 1.6  # percent of the width, so that a single value shows
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class Chart:
     guides: Sequence[float] = ()
     marks: Sequence[ChartMark] = ()
     bars: Sequence[Box] = ()
+    set_aside: Sequence[Box] = ()
 
 
 def signal_chart(
@@ -53,12 +58,20 @@ def signal_chart(
     time: tuple[Axis, list[Tick]],
     gap_ms: int,
     figures: NumberFormatter,
+    set_aside_ms: Sequence[tuple[int, int]] = (),
+    possible: Range = ANY,
 ) -> Chart:
-    """The line breaks where readings are missing for over `gap_ms`."""
-    anchors = [*series.mean, *((band.low, band.high) if band else ())]
+    """The line breaks where readings are missing for over `gap_ms`. Impossible values run off the chart."""
+    times, lows, highs = (np.array(each) for each in (series.times_ms, series.low, series.high))
+    spoilt = possible.excludes(lows) | possible.excludes(highs)
+    for first_ms, last_ms in set_aside_ms:
+        spoilt |= (times >= first_ms) & (times <= last_ms)
+    sound = ~spoilt if not spoilt.all() else spoilt
+    anchors = [*np.array(series.mean)[sound].tolist(), *((band.low, band.high) if band else ())]
     # A starting current is many times the working one. It runs off the top, so as not to flatten the rest.
     ceiling = max(anchors) + 0.5 * abs(max(anchors))
-    y, y_ticks = value_axis(min(*anchors, *series.low), min(max(*anchors, *series.high), ceiling), figures)
+    least, greatest = min(*anchors, float(lows[sound].min())), max(*anchors, float(highs[sound].max()))
+    y, y_ticks = value_axis(least, min(greatest, ceiling), figures)
     x, x_ticks = time
 
     def points(values: Sequence[float], rows: Sequence[int]) -> str:
@@ -74,7 +87,13 @@ def signal_chart(
         spread="".join(
             f"M{points(series.high, rows)} {points(series.low, rows[::-1])}z" for rows in stretches
         ),
+        set_aside=[_upright(x, *span) for span in set_aside_ms],
     )
+
+
+def _upright(x: Axis, first: float, last: float) -> Box:
+    left = min(max(x.percent(first) - MIN_SHADE / 2, 0), 100 - MIN_SHADE)
+    return Box(round(left, 1), 0, round(min(x.percent(last) + MIN_SHADE / 2, 100) - left, 1), 100)
 
 
 def control_limits(grams: Sequence[float]) -> tuple[float, float] | None:

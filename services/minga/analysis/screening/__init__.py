@@ -1,0 +1,1 @@
+"""Screening: from readings as they came to readings that analysis may believe. Start at `stage.py`."""
