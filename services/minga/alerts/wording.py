@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from minga.alerts.records import Alert
 from minga.analysis.rules import RULES_BY_ID
+from minga.analysis.rules.data import DATA_PROBLEM
 from minga.design.machine import MOTOR, Auxiliary, Design, Motor, Part
 from minga.fleet.machines import Machine
+from minga.fleet.signal_names import title_of
 from minga.i18n import N_, Language, Translator
 
 
@@ -60,6 +62,8 @@ def put_into_words(alert: Alert, machine: Machine, language: Language) -> Wordin
         "expected": figure(expected, phrase.scale, phrase.decimals),
         "change": figure(change, decimals=0),
     }
+    if alert.rule == DATA_PROBLEM.id:
+        fields["subject"] = reader.reason(title_of(alert.subject))
     spare = part.spare if part else None
     if part and spare and part.quantity > 1:
         spare = f"{part.quantity} × {spare}"

@@ -23,6 +23,7 @@ from minga.clock import DAY_MS, moment
 from minga.data_problem import DataProblem
 from minga.fleet import refusals
 from minga.fleet.machines import Machine
+from minga.fleet.signal_names import title_of
 from minga.i18n import Language
 from minga.ingest.timekeeping import problems as clock
 from minga_core.signals import KNOWN
@@ -101,7 +102,7 @@ def _described(setup: Setup, problem: Problem, stands: bool) -> DataProblem:
     variant, factor = diagnose(setup, problem.test, problem.signal, problem.value, problem.has_stood)
     phrase = DATA_PROBLEM.phrase(variant)
     message, remedy = NOTES.get(variant) or (phrase.detail, phrase.remedy)
-    fields = {"subject": problem.signal, "measured": problem.value, "expected": factor}
+    fields = {"subject": title_of(problem.signal), "measured": problem.value, "expected": factor}
     blinds = stands and _TESTS[problem.test].blinds
     kind = variant.partition("/")[0]
     return DataProblem(kind, problem.signal or None, problem.since_ms, message, fields, blinds, remedy)

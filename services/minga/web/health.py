@@ -8,6 +8,7 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from minga.alerts.views import AlertStatus
+from minga.analysis.rules.data import DATA_PROBLEM, REFUSED_MESSAGES
 from minga.clock import moment
 from minga.derivation.status import NOT_ANALYSED, RECALCULATING, analysis_status, analysis_statuses
 from minga.fleet.coverage import any_rule_sees
@@ -34,6 +35,7 @@ _BY_SEVERITY = {
     "info": Badge("info", N_("Notice")),
 }
 _NOT_ANALYSED = Badge("warning", N_("Not being analysed"))
+_ABOUT_DATA = (DATA_PROBLEM.id, REFUSED_MESSAGES.id)
 _BLIND = Badge("warning", N_("Cannot be judged"))
 _DOUBTFUL = Badge("info", N_("Check the data"))
 _NOT_WATCHED = Badge("unknown", N_("Not watched"))
@@ -77,6 +79,11 @@ class MachineHealth:
     def problems(self) -> list[DataProblemStatus]:
         """Without the server's clock, of which every page already warns."""
         return [problem for problem in self.status.data_problems if problem.kind != "clock-behind"]
+
+    @property
+    def named_faults(self) -> list[AlertStatus]:
+        """For a card, which gives the problems with the data in their own words."""
+        return [alert for alert in self.faults if not (self.is_blind and alert.rule in _ABOUT_DATA)]
 
     @property
     def is_blind(self) -> bool:

@@ -8,6 +8,7 @@ from minga.design import motor
 from minga.design.machine import MOTOR, Auxiliary, Design, Grade, Motor, Shaft
 from minga.design.motor import LINE_TO_NEUTRAL
 from minga.fleet.machines import Machine
+from minga.fleet.signal_names import KINDS
 from minga.fleet.status import LatestValue
 from minga.i18n import N_, Translator
 from minga.web.health import MachineHealth
@@ -15,21 +16,6 @@ from minga.web.health import MachineHealth
 MAINS_TOLERANCE = 0.10
 UNDER_NO_LOAD = 0.8  # low mains and a meter's error take an unloaded motor under its stated draw
 
-# In the order shown.
-KINDS = {
-    "rpm": (N_("Speed"), "rpm"),
-    "power_w": (N_("Power"), "W"),
-    "current_a": (N_("Current"), "A"),
-    "voltage_v": (N_("Voltage"), "V"),
-    "dose_g": (N_("Dose"), "g"),
-    "weight_kg": (N_("Weight"), "kg"),
-    "temperature_c": (N_("Temperature"), "°C"),
-    "vibration_g": (N_("Vibration"), "g"),
-    "rpm_ripple": (N_("Speed ripple"), ""),
-    "dose_target_g": (N_("Dose set point"), "g"),
-    "cycles": (N_("Cycle counter"), ""),
-    "energy_wh": (N_("Energy counter"), "Wh"),
-}
 ENDS = {"in": N_("going in"), "out": N_("coming out")}
 BOOKKEEPING = ("dose_target_g", "cycles", "energy_wh")
 

@@ -117,7 +117,7 @@ PHRASES = {
     ),
     "no-voltage": Phrase(
         N_("The voltage is not measured"),
-        N_("The voltage is not measured: {subject} reads {measured} while current flows."),
+        N_("The voltage is not measured. {subject} reads {measured} while current flows."),
         N_("A loose voltage lead, or a four-wire setting on a three-wire supply."),
         N_("Connect the meter's voltage leads, and set it for this kind of supply."),
     ),
@@ -149,10 +149,7 @@ NOTES = {
         N_("Have the device report it regularly, or update its firmware."),
     ),
     "counter-jump": (
-        N_(
-            "The counter {subject} jumped to {measured}, more than this machine can do. The jump is not"
-            " counted."
-        ),
+        N_("{subject} jumped to {measured}, more than this machine can do. The jump is not counted."),
         N_("If the meter was changed, there is nothing to do. Otherwise check it, and its unit."),
     ),
     "counter-unseen": (
@@ -163,7 +160,7 @@ NOTES = {
         ),
     ),
     "counter-short": (
-        N_("The counter {subject} gains far less than the power shows, so energy is taken from the power."),
+        N_("{subject} gains far less than the power shows, so energy is taken from the power."),
         N_("Check that it counts in Wh, not kWh, and that it has not stopped."),
     ),
     "no-stops": (
