@@ -45,6 +45,8 @@ def _judge(possible: Range, state: State, signal: str, times: Ints, values: Floa
         before = latest_where(~bad & ~power_on, values, state.held.get(signal, (0, np.nan))[1])
         bad |= power_on & ~(np.abs(before - POWER_ON_C) <= NEAR_POWER_ON_C)
     known = ledger.find(IMPOSSIBLE, signal)
+    if known is None and not any_of(bad):
+        return bad
     in_wrong_unit = possible.factors(latest_where(bad, values, known.value if known else np.nan)) > 0
     # In a wrong unit, a stopped machine's readings are possible, and prove nothing.
     heavy = np.abs(values) > (possible.working[1] if possible.working else np.inf)

@@ -41,7 +41,9 @@ class Range:
 
     def is_code(self, values: Floats) -> Mask:
         sizes = np.abs(values)
-        return (sizes > self.usual) & np.isin(sizes, ERROR_CODES)
+        codes: Mask = sizes > self.usual
+        codes[codes] = np.isin(sizes[codes], ERROR_CODES)
+        return codes
 
     def excludes(self, values: Floats) -> Mask:
         return (values < self.low) | (values > self.high) | self.is_code(values)
