@@ -209,13 +209,13 @@ def test_the_address_shown_to_everyone_is_a_url_with_no_password(url):
         public_address(url)
 
 
-def test_while_there_is_one_cooperative_its_misspelt_id_gets_through_but_no_other_machines_topic(
+def test_while_there_is_one_cooperative_a_topic_without_it_gets_through_but_no_other_machines(
     stack, grader
 ):
     other = stack.site.add()
     stack.start()
     service, device = stack.service(), stack.machine(grader)
-    mistakes = ["minga/tnta/m1/telemetry", "minga/m1/telemetry", "minga/tinta/m-1/v1/frame"]
+    mistakes = ["minga/m1/telemetry", "minga/tinta/m-1/v1/frame"]
     forbidden = [other.topics.frame, other.topics.status, other.topics.ack, f"minga/{other.path}/x"]
     for topic in [*forbidden, "minga/tinta/_/v1/ack", *mistakes]:
         device.publish(topic, {"rpm": 1})

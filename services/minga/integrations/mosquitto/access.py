@@ -107,5 +107,6 @@ def _rights_to_mistakes(coop: str, slug: str, slugs: list[str], only_coop: bool)
     # An id is in lower case, so these can never be another cooperative's.
     rights += [f"topic write {ROOT}{name}/#" for name in sorted({coop.capitalize(), coop.upper()} - {coop})]
     if only_coop:
-        rights += [f"topic write {ROOT}+/{slug}/+", f"topic write {ROOT}{slug}/telemetry"]
+        # Never a wildcard for the cooperative: it would cover one that is added before the next reload.
+        rights.append(f"topic write {ROOT}{slug}/telemetry")
     return rights
