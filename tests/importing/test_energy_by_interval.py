@@ -47,6 +47,7 @@ def test_the_total_is_right_however_often_the_log_is_imported(mill, log):
     assert (first["rows"], again["readings"]) == (LOGS[log].count("\n") - 1, 0)
     assert again["notes"] == first["notes"] and "is read as the energy of each" in first["notes"][-1]
     assert mill.totals() == (1, 1.2, 1)
+    assert first["data_problems"] == mill.status()["data_problems"] == []
     assert min(time for time, watts in mill.stored("power_w").items() if watts) == "08:00:00"
 
 

@@ -76,7 +76,7 @@ LONG = {
 @pytest.mark.parametrize("tool", LONG)
 def test_a_long_table_is_split_by_name_with_no_options(mill, tool):
     result = mill.load(LONG[tool])
-    assert (result["readings"], result["problems"]) == (63, [])
+    assert (result["readings"], result["problems"], result["data_problems"]) == (63, [], [])
     assert (mill.totals(), set(mill.stored("voltage_v").values())) == ((1, 1.2, 1), {220})
 
 
@@ -182,7 +182,8 @@ def test_a_counter_with_no_unit_does_not_overrule_the_power(mill):
 def test_a_user_can_say_what_the_columns_and_the_names_are(mill):
     content = table("a,b,c,d", [f"{row},1" for row in rows("{s},{name},{value}", x7=1.2, x8=220)])
     told = ["a=time", "b=name", "c=value", "d=ignore"]
-    assert "no column is a signal that Minga knows" in mill.load(content, map=told, preview=True)["notes"][0]
+    (problem,) = mill.load(content, map=told, preview=True)["data_problems"]
+    assert problem["kind"] == "unknown-signals"
     result = mill.load(content, map=[*told, "x7=power_w (kW)", "x8=voltage_v"])
     assert (result["columns"], mill.totals()) == ({"x7": "power_w", "x8": "voltage_v"}, (1, 1.2, 1))
 

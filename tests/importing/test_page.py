@@ -19,7 +19,7 @@ def test_a_technician_chooses_what_each_column_is_and_sees_it_before_it_is_store
         page.select_option("#column-1", label="The date or time")
         page.select_option("#column-2", label="Names the quantity or the device")
         phone.tap("See the preview")
-        assert "No column is a signal that Minga knows" in page.inner_text("main")
+        assert page.locator("main .card .note", has_text="x7").count() == 1
         page.get_by_text("How to read the file", exact=True).click()
         assert phone.problems() == []
         page.get_by_label("x7").select_option(label="Power (kW)")
@@ -51,3 +51,15 @@ def test_the_page_asks_for_the_day_of_a_list(site, sheller):
     assert "Write a time of day such as 14:30." in words(mistyped)
     technician.submit("/production/import/1", **sent, day="2026-12-01", clock="14:00")
     assert sheller.stored("dose_g") == {"14:00:00": 251, "14:00:01": 249}
+
+
+def test_a_wrong_unit_is_shown_by_page_api_and_command_before_anything_is_stored(site, mill, tmp_path):
+    content = table("time,Corriente", [f"{at(n)},{7000 + n}" for n in range(60, -1, -1)])
+    (problem,) = mill.load(content, preview=True)["data_problems"]
+    assert (problem["kind"], problem["signal"], problem["since"]) == ("wrong-unit", "current_a", at(0))
+    assert "mA" in problem["text"] and problem["text"] in words(preview(site, mill, content)[2])
+    (path := tmp_path / "log.csv").write_text(content.replace("2026-12-01", "2026-05-01"))
+    assert problem["text"] in " ".join(site.printed("import", mill.rig.path, path, "--preview").split())
+    assert mill.status()["readings"] == 0
+    assert mill.load(content, map="Corriente=current_a (mA)")["data_problems"] == []
+    assert mill.status()["run_hours"] == 1

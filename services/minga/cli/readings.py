@@ -102,6 +102,7 @@ def _show_import(result: ImportResult) -> None:
     )
     say(*(f"  {name} → {signal}" for name, signal in result.columns.items() if name != signal))
     say(*(f"Note: {note}" for note in result.notes))
+    say(*(problem.text for problem in result.data_problems))
     if result.preview:
         say("This is a preview: nothing was stored.")
     if result.skipped:

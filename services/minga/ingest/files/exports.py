@@ -11,7 +11,6 @@ from minga.ingest.files.sorting import page_rows
 from minga.ingest.files.storing import import_writer
 from minga.ingest.files.tables import PROBLEMS_SHOWN, Import, ImportResult
 from minga.ingest.frames import readings_of
-from minga.sheets.messages import in_words
 from minga.store.database import Database
 from minga_core import wire
 from minga_core.exports import ExportError, read_export
@@ -32,7 +31,7 @@ def import_export(
     """Of a damaged file the whole frames are stored, and then InputError says what to do."""
     result, others, damage = ImportResult(machine.path, preview), set[str](), None
     with import_writer(database, machine, preview) as store:
-        run = Import(database, machine, store, result, lambda problem: in_words(problem, language))
+        run = Import(database, machine, store, result, language)
         block, rows, signals = list[Readings](), 0, set[str]()
         try:
             for readings, share_read in _frames(path, machine, now_ms, run, others):

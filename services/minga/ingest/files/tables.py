@@ -12,6 +12,7 @@ from minga.analysis.readings import Readings, merge
 from minga.clock import moment
 from minga.derivation.filing import local_time
 from minga.errors import InputError
+from minga.fleet.data_problems import DataProblemStatus, problems_in, worded
 from minga.fleet.machines import Machine
 from minga.i18n import N_, Language
 from minga.ingest import dating
@@ -23,7 +24,6 @@ from minga.ingest.values import without_impossible
 from minga.sheets.messages import in_words, translatable
 from minga.sheets.reading import ReadOptions
 from minga.store.database import Database
-from minga_core.signals import KNOWN, base_signal
 from minga_core.tables import Block
 from minga_core.tables.readings import naming_the_file
 from minga_core.tables.rows import Message, at_line
@@ -35,9 +35,6 @@ _PRUNED = N_("{count} rows are from a time that has been pruned: they count in n
 _CLASHES = N_(
     "{count} values differ from another of the same signal and time, in the file or already stored, "
     "first {signal} at {time}; the greater is kept"
-)
-_NO_KNOWN_SIGNAL = N_(
-    "no column is a signal that Minga knows, so they are only charted, and count in no total"
 )
 _NO_DOSER = N_("this machine's file has no [doser], so its doses are only charted")
 _NO_ROOM = N_("a machine can have {most} signals, so further ones were left out, such as {signal}")
@@ -58,6 +55,7 @@ class ImportResult:
     problems: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)  # each column or series, and its signal
     notes: list[str] = field(default_factory=list)  # what was assumed or changed
+    data_problems: list[DataProblemStatus] = field(default_factory=list)  # in these readings by themselves
 
 
 class Import:
@@ -69,10 +67,12 @@ class Import:
         machine: Machine,
         store: ImportWriter,
         result: ImportResult,
-        words: Callable[[str], str],
+        language: Language,
+        hints: bool = True,
     ) -> None:
         self.result = result
-        self._database, self._machine, self._store, self._words = database, machine, store, words
+        self._database, self._machine, self._store = database, machine, store
+        self._language, self._words = language, partial(in_words, language=language, hints=hints)
         self._limit, self._admitted, self._full = SignalLimit(machine.id), set[str](), False
 
     def note(self, problem: str, count: int = 1) -> None:
@@ -111,6 +111,8 @@ class Import:
             self._store.add(readings, in_order=bool((times[1:] >= times[:-1]).all()))
 
     def finish(self, on_progress: Callable[[float], None]) -> None:
+        found = problems_in(self._machine, self._store.in_time_order())
+        self.result.data_problems = worded(found, self._language)
         self._store.finish(on_progress)
         self.result.readings = self._store.new
         if pruned := self._store.pruned:
@@ -138,7 +140,7 @@ def import_readings(
         table = open_readings(path, machine, choices)
         kind = FileKind(table.intervals is not None, table.by_phase, table.layout.is_list)
         with import_writer(database, machine, preview, kind) as store:
-            run = Import(database, machine, store, result, partial(in_words, language=language, hints=hints))
+            run = Import(database, machine, store, result, language, hints)
             for block in table.blocks(page_rows(1)):
                 for note in block.notes:
                     run.remark(note)
@@ -149,8 +151,6 @@ def import_readings(
     if table.by_phase:
         result.signals = sorted({*result.signals, "power_w"})
     result.columns = {name: signal for name, signal in table.signals.items() if signal in result.signals}
-    if KNOWN.isdisjoint(map(base_signal, result.signals)):
-        run.remark(Message(_NO_KNOWN_SIGNAL))
     if kind.is_list and machine.listable.design.doser is None:
         run.remark(Message(_NO_DOSER))
     if not result.signals:
