@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 SAMPLES = Path(__file__).parent / "samples"
-MILL = (SAMPLES / "mill.toml").read_text()
+MILL = (SAMPLES.parents[1] / "screening" / "mill.toml").read_text()
 START = datetime(2026, 12, 1, 13, tzinfo=UTC)  # 08:00 in Lima
 
 

@@ -53,6 +53,11 @@ def test_the_page_asks_for_the_day_of_a_list(site, sheller):
     assert sheller.stored("dose_g") == {"14:00:00": 251, "14:00:01": 249}
 
 
+def test_the_page_repeats_a_data_problem_once_the_file_is_imported(site, mill):
+    technician, sent, _ = preview(site, mill, table("time,Corriente", [f"{at(n)},7000" for n in range(30)]))
+    assert "look like mA" in words(technician.submit("/production/import/1", **sent))
+
+
 def test_a_wrong_unit_is_shown_by_page_api_and_command_before_anything_is_stored(site, mill, tmp_path):
     content = table("time,Corriente", [f"{at(n)},{7000 + n}" for n in range(60, -1, -1)])
     (problem,) = mill.load(content, preview=True)["data_problems"]

@@ -111,9 +111,9 @@ class Import:
             self._store.add(readings, in_order=bool((times[1:] >= times[:-1]).all()))
 
     def finish(self, on_progress: Callable[[float], None]) -> None:
+        self._store.finish(on_progress)
         found = problems_in(self._machine, self._store.in_time_order())
         self.result.data_problems = worded(found, self._language)
-        self._store.finish(on_progress)
         self.result.readings = self._store.new
         if pruned := self._store.pruned:
             self.note(Message(_PRUNED, count=pruned), pruned)

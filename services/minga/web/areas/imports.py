@@ -125,7 +125,8 @@ def _summary(page: Page, result: RowImportResult | ImportResult) -> str:
     rows, number = page.figures.number(result.rows), page.figures.number
     if isinstance(result, ImportResult):
         message = N_("Imported: {new} new readings from {rows} rows. Nothing was added twice.")
-        return page.translator.gettext(message, new=number(result.readings), rows=rows)
+        counts = page.translator.gettext(message, new=number(result.readings), rows=rows)
+        return "\n".join([counts, *(problem.text for problem in result.data_problems)])
     new = number(result.added + result.updated)
     return page.translator.gettext(
         "Imported: {new} of {rows} rows. Nothing was added twice.", new=new, rows=rows
