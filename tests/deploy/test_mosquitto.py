@@ -209,9 +209,7 @@ def test_the_address_shown_to_everyone_is_a_url_with_no_password(url):
         public_address(url)
 
 
-def test_while_there_is_one_cooperative_a_topic_without_it_gets_through_but_no_other_machines(
-    stack, grader
-):
+def test_while_there_is_one_cooperative_a_topic_without_it_gets_through_but_no_other_machines(stack, grader):
     other = stack.site.add()
     stack.start()
     service, device = stack.service(), stack.machine(grader)

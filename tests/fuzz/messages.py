@@ -122,7 +122,7 @@ def device(kind, bench, data):
         reader = opened()
         for message in messages:
             with suppress(PayloadError):
-                _check_rows(reader.add_up(reader.decode(message).rows))
+                _check_rows(reader.add_up(reader.decode(message, None).rows))
         reader.save()
         opened()
         connection.rollback()

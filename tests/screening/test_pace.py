@@ -102,3 +102,24 @@ def test_a_link_that_keeps_breaking_is_a_problem_until_it_holds(mill):
 def test_a_slow_sender_is_not_called_silent_between_its_readings(mill):
     mill.publishes("power_w", hour(600)[:-1])
     assert mill.status["usual_silence_s"] == 1500
+
+
+def test_a_slow_log_that_follows_a_quick_sender_loses_one_period_at_most(mill):
+    mill.publishes("power_w", hour(1))
+    mill.imports("power_w", hour(900, start_s=86_400))
+    assert 1.75 <= mill.totals[0] <= 2
+
+
+def test_a_sensor_that_becomes_unavailable_ends_the_run_unless_it_is_soon_back(mill, tmp_path):
+    states = {
+        "12:45": 0,
+        "13:00": 1200,
+        "13:20": "unavailable",
+        "13:21": 1200,
+        "14:00": "unavailable",
+        "16:00": 0,
+    }
+    rows = (f"sensor.mill_power,{state},2026-05-01T{at}:00.000Z\n" for at, state in states.items())
+    (file := tmp_path / "history.csv").write_text("entity_id,state,last_changed\n" + "".join(rows))
+    assert "unavailable" in mill.site.command("import", mill.path, file)["notes"][-1]
+    assert mill.totals == approx((1, 1.2, 1))

@@ -56,6 +56,11 @@ def test_lone_dates_age_nothing(mill, way_in, dates_s):
     assert mill.problems == ([("lone-date", None)] if dates_s[0] < 0 else [])
 
 
+def test_a_lone_date_adds_no_start_and_costs_a_slow_sender_no_period(mill):
+    mill.imports("current_a", [(-6 * YEAR_S, 7), *((at, 7) for at in range(0, 3601, 300))])
+    assert mill.totals == (1, None, 1)
+
+
 def test_a_machine_that_really_stood_for_a_year_has_aged(mill):
     mill.publishes("current_a", [(start + at, 7) for start in (-YEAR_S, 0) for at in range(0, 600, 60)])
     assert (mill.rules, mill.problems) == (["service-due"], [])

@@ -14,6 +14,7 @@ from minga_core.tables.columns import SignalColumn
 from minga_core.tables.dates import TimeParser
 from minga_core.tables.grid import is_total
 from minga_core.tables.layout import Layout
+from minga_core.tables.outages import Outages
 from minga_core.tables.rows import Message, Problem, Row, TableError, at_line, fitted, message_of, quoted
 from minga_core.tables.series import Key, key_of
 from minga_core.tables.zones import WallClock
@@ -43,6 +44,7 @@ class Scan:
         for column in layout.columns:
             self._by_key[column.series.key].append(column)
         self._spread_rows = 0
+        self._outages = Outages(layout.columns, layout.keys)
 
     def blocks(self, block_rows: int) -> Iterator[Block]:
         """Yield the readings, about `block_rows` at a time. Raises TableError if there are none."""
@@ -52,7 +54,8 @@ class Scan:
         while chunk := self._take(min(block_rows - len(block.times_ms), chunk_rows)):
             for local, times, lines, cells in self._dated_at_once(chunk) or self._dated_in_runs(chunk):
                 times = self._spread(times, cells) if self._layout.coarse_ms else times
-                times_ms, columns = _with_values(times, self._columns(lines, cells))
+                self._outages.close(times, cells, columns := self._columns(lines, cells))
+                times_ms, columns = _with_values(times, columns)
                 if not times_ms:
                     continue
                 if block.times_ms and block.local != local:
@@ -74,6 +77,13 @@ class Scan:
                 Message(
                     "{count} rows have no seconds and share their minute; they are kept in order within it",
                     count=self._spread_rows,
+                )
+            )
+        if count := self._outages.count:
+            block.notes.append(
+                Message(
+                    "{count} times a sensor became unavailable while the machine ran; that counts as a stop",
+                    count=count,
                 )
             )
         if block.times_ms or self._problems or block.notes:

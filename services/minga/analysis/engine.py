@@ -55,7 +55,7 @@ class Measured:
 def advance(setup: Setup, state: State, readings: Readings) -> AnalysisResult:
     """Bring `state` up to the end of `readings`, which are merged and all later than `state.until_ms`."""
     result = AnalysisResult()
-    for piece in eras(state, readings):
+    for piece in eras(setup, state, readings):
         result.extend(_advance(setup, state, piece))
     return result
 

@@ -189,6 +189,7 @@ class SenderPace(StateRecord):
     intervals: list[int] = field(default_factory=list)
     rests: list[int] = field(default_factory=list)
     beats: list[int] = field(default_factory=list)  # the last two long ones from rest to rest
+    last_ms: int = 0  # the latest of all, if it was a long one
     reports_stops_ms: int | None = None  # since when it is known to
     fell_silent: bool = False  # ever, after a sample that showed running
 

@@ -90,7 +90,7 @@ def problems_in(machine: Machine, blocks: Iterable[Readings]) -> list[DataProble
         return []
     setup, state, found = machine.setup, State(), dict[str, Problem]()
     for block in blocks:
-        for piece in eras(state, block):
+        for piece in eras(setup, state, block):
             screened = measure(setup, state, piece).screened
             finish(state, screened)
             found |= screened.ledger.worth_telling

@@ -6,6 +6,7 @@ import numpy as np
 
 from minga.analysis.arrays import rows_of
 from minga.analysis.readings import Ints, Readings
+from minga.analysis.setup import Setup
 from minga.analysis.state import State
 from minga.analysis.timeline import Timeline
 
@@ -15,7 +16,7 @@ FAR_MS = 20 * 86_400_000
 UNSET_MS = 5 * 365 * 86_400_000
 
 
-def eras(state: State, readings: Readings) -> Iterator[Readings]:
+def eras(setup: Setup, state: State, readings: Readings) -> Iterator[Readings]:
     """Cut readings wherever the machine's history begins again. Analyse each piece before the next."""
     while len(readings):
         if state.first_ms is None:
@@ -26,7 +27,7 @@ def eras(state: State, readings: Readings) -> Iterator[Readings]:
         if row is None:
             return
         readings = readings[row:]
-        _begin_again(state, int(readings.times[0]))
+        _begin_again(setup, state, int(readings.times[0]))
 
 
 def _false_beginning(state: State, times: Ints) -> int | None:
@@ -44,11 +45,13 @@ def _false_beginning(state: State, times: Ints) -> int | None:
     return None
 
 
-def _begin_again(state: State, at_ms: int) -> None:
+def _begin_again(setup: Setup, state: State, at_ms: int) -> None:
     """Make the reading at a time the machine's first. Work that the earlier ones showed still counts."""
     calendar = state.screening.calendar
     if state.run and not state.run.run_ms:
         state.run, state.starts = None, state.starts - 1
+    for signal in setup.ranges.running_above.keys() & state.held.keys():
+        state.screening.sent.setdefault(signal, state.held.pop(signal))
     for counter in state.counters.values():
         counter.forget_level()
     calendar.misdated, calendar.misdated_ms = state.readings, calendar.misdated_ms or state.first_ms

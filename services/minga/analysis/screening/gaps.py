@@ -54,8 +54,8 @@ def find_lapses(setup: Setup, state: State, samples: Samples) -> Lapses:
                 inside[signal] = index
         if not inside or _any_lasts(samples, shown, found, start_ms, next_ms):
             continue
-        only_sample = all(found[signal][index].first for signal, index in inside.items())
-        if (lasted_ms := _known_to_last(setup, state, samples, inside, start_ms, next_ms, only_sample)) > 0:
+        is_a_period = all(found[name][at].may_be_a_period(next_ms - start_ms) for name, at in inside.items())
+        if (lasted_ms := _known_to_last(setup, state, samples, inside, start_ms, next_ms, is_a_period)) > 0:
             accounted[start_ms + lasted_ms] = start_ms + lasted_ms == next_ms
             for signal, index in inside.items():
                 found[signal][index] = replace(found[signal][index], at_ms=start_ms + lasted_ms)
@@ -90,7 +90,7 @@ def _known_to_last(
     held: Collection[str],
     start_ms: int,
     end_ms: int,
-    only_sample: bool,
+    is_a_period: bool,
 ) -> int:
     """For how much of a gap, which is longer than the sender's pace explains, its last values still stood."""
     gap_ms = end_ms - start_ms
@@ -108,7 +108,7 @@ def _known_to_last(
                 return gap_ms
             if 0 < drawn_ms < gap_ms:
                 return round(float(drawn_ms))
-    return gap_ms if only_sample and gap_ms <= MAX_HOLD_MS else 0
+    return gap_ms if is_a_period else 0
 
 
 def review_gaps(setup: Setup, state: State, timeline: Timeline, lapses: Lapses, ledger: Ledger) -> list[int]:

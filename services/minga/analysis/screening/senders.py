@@ -31,7 +31,12 @@ class Lapse:
     at_ms: int
     sampled_ms: int
     periodic: bool
-    first: bool = False  # it was the signal's only sample, so nothing was known of its pace
+    first: bool  # it was the signal's only sample, so nothing was known of its pace
+    after_ms: int  # the interval before that sample, if it was a long one
+
+    def may_be_a_period(self, gap_ms: int) -> bool:
+        """Whether a gap after the sample may be the pace of a sender that is new, or has slowed down."""
+        return gap_ms <= MAX_HOLD_MS and (self.first or _alike(self.after_ms, gap_ms))
 
 
 def lapses_of(
@@ -58,7 +63,7 @@ def lapses_of(
 
 
 def _lapse(pace: SenderPace, sampled_ms: int, hold: Hold) -> Lapse:
-    return Lapse(sampled_ms + hold.ms, sampled_ms, hold.periodic, first=pace == _UNKNOWN)
+    return Lapse(sampled_ms + hold.ms, sampled_ms, hold.periodic, pace == _UNKNOWN, pace.last_ms)
 
 
 _UNKNOWN = SenderPace()
@@ -68,7 +73,7 @@ def _learn_quick(
     pace: SenderPace, times: Ints, intervals: Ints, running: Mask | None, first: int, end: int
 ) -> None:
     """Take in the intervals from sample `first` to sample `end`, none of which is long."""
-    own = intervals[first:end]
+    own, pace.last_ms = intervals[first:end], 0
     if running is None:
         pace.intervals = (pace.intervals + own[-KEPT_OTHERWISE:].tolist())[-KEPT_OTHERWISE:]
         return
@@ -88,6 +93,7 @@ def _learn_slow(
         pace.beats = pace.beats if runs else [*pace.beats[-1:], interval]
     elif interval <= MAX_HOLD_MS and (timely or runs):  # a stop that is told late says nothing of the pace
         pace.intervals = [*pace.intervals, interval][-(KEPT_OTHERWISE if plain else KEPT_WHILE_RUNNING) :]
+    pace.last_ms = interval
     pace.fell_silent |= ran and not timely
     if pace.reports_stops_ms is None and not runs and (timely or not ran):
         pace.reports_stops_ms = ended_ms

@@ -56,7 +56,9 @@ def next_after(
 
 def _points(machine: Machine, state: State, readings: Readings, fed_ms: int) -> list[Point]:
     return [
-        point for piece in eras(state, readings) for point in _points_of_era(machine, state, piece, fed_ms)
+        point
+        for piece in eras(machine.setup, state, readings)
+        for point in _points_of_era(machine, state, piece, fed_ms)
     ]
 
 
