@@ -47,16 +47,6 @@ def as_json(readings):
     ]
 
 
-_first_app = {}
-
-
-def app_for(service):
-    """The real application. All share one router, whose routes take half a second to prepare."""
-    app = create_app(service)
-    app.router = _first_app.setdefault("router", app.router)
-    return app
-
-
 class Site:
     """`empty_database` is an SQLite file to copy, or a `Postgres`."""
 
@@ -114,7 +104,7 @@ class Site:
         self.start()
         headers = {"Authorization": f"Bearer {self.token(role, coop)}"} if role else {}
         service = Service(self.database, self.pipeline, self.clock, feed=feed)
-        return TestClient(app_for(service), headers=headers)
+        return TestClient(create_app(service), headers=headers)
 
     def command(self, *arguments):
         """The parsed output of a `minga` command with --json. A mistake is raised."""

@@ -14,7 +14,6 @@ from typing import Literal
 import uvicorn
 from fastapi import FastAPI
 from sqlalchemy.exc import OperationalError
-from starlette.routing import NoMatchFound
 
 from minga.api import health
 from minga.api.app import create_api
@@ -193,7 +192,6 @@ def serve(
     service = Service(database, pipeline, now_ms, broker_trouble, simulated, threads, leases, archive, feed)
     app = create_worker_app(service) if only == "ingest" else create_app(service, ports.broker_url)
     app.router.lifespan_context = lifespan
-    _prepare_routes(app)
     config = uvicorn.Config(app, log_level="warning", ws="none", timeout_graceful_shutdown=SHUTDOWN_S)
     # uvicorn raises the signal again once it has shut down, which would skip the caller's own cleaning up.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -205,12 +203,6 @@ def serve(
         raise SystemExit(
             f"minga: the {stopped[0]} thread has stopped, so the service has ended. Start it again."
         )
-
-
-def _prepare_routes(app: FastAPI) -> None:
-    """FastAPI does this at the first request, which would stop the broker and all else for half a second."""
-    with suppress(NoMatchFound):
-        app.url_path_for("")
 
 
 def create_worker_app(service: Service) -> FastAPI:

@@ -15,7 +15,7 @@ from minga.maintenance.feeds import add_feed
 from minga.notifications import delivery
 from minga.service import Service
 from tests.browser import serving
-from tests.site import app_for
+from minga.server import create_app
 from tests.web.pages import Pages
 from tests.web.world import fill
 
@@ -90,7 +90,7 @@ def url(site, monkeypatch):
         delivery, "_run", lambda _request: delivery.DeliveryResult(service="JSON", longest=500)
     )
     monkeypatch.setenv("no_proxy", "*")
-    with serving(app_for(Service(site.database, site.pipeline, site.clock))) as address:
+    with serving(create_app(Service(site.database, site.pipeline, site.clock))) as address:
         yield address
 
 

@@ -10,7 +10,7 @@ from minga.accounts.sessions import start_session
 from minga.service import Service
 from minga.web import csrf
 from minga.web.page import SESSION, VISIT
-from tests.site import app_for
+from minga.server import create_app
 
 PASSWORD = "miel de abeja"
 
@@ -45,7 +45,7 @@ class Visitor(TestClient):
 class Pages:
     def __init__(self, site, simulated=False):
         self.site = site
-        self.app = app_for(Service(site.database, site.pipeline, site.clock, simulated=simulated))
+        self.app = create_app(Service(site.database, site.pipeline, site.clock, simulated=simulated))
 
     def user(self, username, role="admin", coop=None, password=None, owner=False):
         """Add a user, or give one a role in a further cooperative."""

@@ -41,7 +41,7 @@ def create_api(service: Service) -> FastAPI:
     app.state.service = service
     app.state.turns = Turns()
     app.add_exception_handler(405, wrong_method)
-    app.include_router(health.router)
-    for router in ROUTERS:
-        app.include_router(router, prefix="/api/v1")
+    # `include_router` would build each route again, at the first request: half a second, and megabytes.
+    for router in (health.router, *ROUTERS):
+        app.router.routes += router.routes
     return app

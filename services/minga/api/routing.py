@@ -45,7 +45,7 @@ _OF_A_CHANGE = {
 
 
 def api_router(tag: str, prefix: str = "") -> APIRouter:
-    return APIRouter(prefix=prefix, tags=[tag], route_class=ApiRoute)
+    return APIRouter(prefix=f"/api/v1{prefix}", tags=[tag], route_class=ApiRoute)
 
 
 class ApiRoute(APIRoute):

@@ -71,7 +71,7 @@ def add_pages(app: FastAPI, service: Service, broker_url: str | None = None) -> 
     """
     app.state.site = Site(service, broker_url)
     for router in ROUTERS:
-        app.include_router(router)
+        app.router.routes += router.routes
     app.mount("/static", _VersionedFiles(directory=STATIC))
     for status in (404, 405):  # a phone that reopens a tab asks with GET for where a form was sent
         usual = app.exception_handlers.get(status, http_exception_handler)
