@@ -23,6 +23,7 @@ MAX_FAILING_CHARS = 160
 
 ID = re.compile(r"[a-z0-9][a-z0-9_-]*")
 _STREAM = re.compile(r"[A-Za-z0-9_.:-]{1,64}")
+_THE_HEADER = Reason("the header")
 
 Clock = Literal["utc", "local"]
 Bytes = bytes | bytearray | memoryview
@@ -125,7 +126,7 @@ def decode_frame(payload: bytes | bytearray) -> Frame:
         raise FrameError(Reason("no header line in the first {most} bytes", most=MAX_HEADER_BYTES))
     stream = seq = None
     try:
-        header = _load(payload[:end], Reason("the header"))
+        header = _load(payload[:end], _THE_HEADER)
         stream = _stream(header)
         seq = _whole(header, "seq", 0, MAX_SEQ)
         count = _whole(header, "count", 1, MAX_COUNT)
@@ -237,19 +238,22 @@ def _stream(message: dict[str, object]) -> str:
 def _signals(names: object) -> tuple[str, ...]:
     if not isinstance(names, list) or not 1 <= len(names) <= MAX_SIGNALS:
         raise ValueError(Reason('"signals" must list 1 to {most} names', most=MAX_SIGNALS))
+    try:
+        return _checked_signals(tuple(names))
+    except TypeError:  # a list or an object among them, which cannot be looked up
+        return _checked_signals.__wrapped__(tuple(names))
+
+
+@lru_cache(maxsize=256)
+def _checked_signals(names: tuple[str, ...]) -> tuple[str, ...]:
     for name in names:
-        if not (isinstance(name, str) and len(name) <= 64 and _is_canonical(name)):
+        if not (isinstance(name, str) and len(name) <= 64 and signal_name(name) == name):
             raise ValueError(
                 Reason("{name} is not a signal name such as current_a or rpm.motor", name=ascii(name)[:70])
             )
     if len(set(names)) < len(names):
         raise ValueError(Reason('"signals" lists a name twice'))
-    return tuple(names)
-
-
-@lru_cache(maxsize=1024)
-def _is_canonical(name: str) -> bool:
-    return signal_name(name) == name
+    return names
 
 
 def _body(data: memoryview, encoding: object, size: int) -> memoryview:

@@ -99,13 +99,14 @@ def _cut(
     table[np.isnan(table)] = 0
     closed = []
 
-    def measure(piece: Slice, row: int) -> None:
+    def measure(piece: Slice, row: int, row_ms: int, totals: list[float]) -> None:
         """Product that drains after the motor stops still belongs to the slice."""
-        if times[row] > piece.end_ms + drain_ms:
+        if row_ms > piece.end_ms + drain_ms:
             row = int(times.searchsorted(piece.end_ms + drain_ms, "right")) - 1
+            totals = table[:, row].tolist()
         if row >= 0:
-            for name, total in zip(names, table[:, row].tolist(), strict=True):
-                if gained := round(total - batching.began.get(name, 0.0), 6):
+            for name, total in zip(names, totals, strict=True):
+                if (gained := total - batching.began.get(name, 0.0)) and (gained := round(gained, 6)):
                     piece.amounts[name] = gained
                 else:
                     piece.amounts.pop(name, None)
@@ -116,18 +117,19 @@ def _cut(
     cuts = [0, *(rows_of(apart) + 1).tolist(), len(rows)] if len(rows) else []
     firsts = np.array(cuts[:-1], np.int64)
     lasts, run_ms = np.array(cuts[1:], np.int64) - 1, np.add.reduceat(ends - starts, firsts)
-    stretches = (each.tolist() for each in (rows[firsts], starts[firsts], ends[lasts], run_ms))
-    for row, start_ms, end_ms, ran_ms in zip(*stretches, strict=True):
+    at_starts = table[:, rows[firsts]].T
+    stretches = (each.tolist() for each in (rows[firsts], starts[firsts], ends[lasts], run_ms, at_starts))
+    for row, start_ms, end_ms, ran_ms, totals in zip(*stretches, strict=True):
         piece = batching.open
         goes_on = piece is not None and start_ms - piece.end_ms < pause_ms
         if piece is None or not goes_on or start_ms // SLICE_MS != piece.start_ms // SLICE_MS:
             if piece is not None:
-                measure(piece, row)
+                measure(piece, row, start_ms, totals)
                 closed.append(piece)
             piece = batching.open = Slice(
                 start_ms, start_ms, piece.batch_ms if piece and goes_on else start_ms
             )
-            batching.began = dict(zip(names, table[:, row].tolist(), strict=True))
+            batching.began = dict(zip(names, totals, strict=True))
             _drop_stale_loads(batching, start_ms)
         piece.end_ms = end_ms
         piece.run_ms += ran_ms
@@ -136,7 +138,7 @@ def _cut(
             if piece.start_ms - piece.batch_ms > reloaded_ms:
                 piece.batch_ms = piece.start_ms
     if piece := batching.open:
-        measure(piece, len(times) - 1)
+        measure(piece, len(times) - 1, int(times[-1]), table[:, -1].tolist())
         if times[-1] > piece.end_ms + max(pause_ms, drain_ms):
             closed.append(piece)
             batching.open = None

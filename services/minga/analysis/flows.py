@@ -106,7 +106,7 @@ def _gains(
         step = values - previous
         emptied = (step < -MIN_JUMP_KG) & (values < previous / 2)
         believed = (np.abs(step) <= limit) & ~emptied & (elapsed_ms <= timeline.allowed_gaps(signal, times))
-        gains[timeline.times.searchsorted(times)] = step * believed
+        gains[timeline.rows_of_samples(times)] = step * believed
         rates = np.where(believed & (elapsed_ms > 0), step * HOUR_MS / np.maximum(elapsed_ms, 1), np.nan)
     held_rates = memory.held(state, f"rate of {signal}", timeline, times, rates)
     return gains, np.where(np.isnan(timeline[signal]), np.nan, held_rates)

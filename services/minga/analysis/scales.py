@@ -78,7 +78,7 @@ def find_loads(
                 scale.peak, scale.full_since_ms = float(values[at]), int(times[at])
         elif not scale.emptying:
             end = lows.find(1, at)
-            scale.peak = float(values[at : end if end >= 0 else None].max(initial=scale.peak))
+            scale.peak = max([scale.peak, *values[at : end if end >= 0 else None].tolist()])
             if end < 0:
                 break
             scale.emptying, scale.coarse = True, bool(gaps[end] > sharp_ms)

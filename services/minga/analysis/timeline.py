@@ -125,7 +125,7 @@ class Timeline:
 
     def allowed_gaps(self, signal: str, times: Ints) -> Ints:
         """For some of a signal's samples, the longest that it may have been silent and still be followed."""
-        return np.maximum(self.fresh(signal)[1][self.row_of(times)], self.max_gap_ms)
+        return np.maximum(self.fresh(signal)[1][self.rows_of_samples(times)], self.max_gap_ms)
 
     def sampled(self, signal: str) -> Ints:
         """In each row, the time of the signal's latest sample; 0 before its first."""
@@ -142,7 +142,13 @@ class Timeline:
         return np.concatenate(([np.nan], values[:-1]))
 
     def row_of(self, times: Sequence[int] | Ints) -> Ints:
+        """The row of each time, which must be one of the timeline's."""
         return self.times.searchsorted(np.asarray(times, np.int64))
+
+    def rows_of_samples(self, times: Ints) -> Ints | slice:
+        """The same for a signal's new samples, which are most often in every new row."""
+        in_every_row = len(times) + self.carried == len(self.times)
+        return slice(self.carried, None) if in_every_row else self.times.searchsorted(times)
 
     def steps(self, before: float, times: Ints, totals: Floats | Sequence[float]) -> Floats:
         """In each row, a total that stood at `before` and became `totals` at `times`."""

@@ -48,7 +48,9 @@ def _counted(setup: Setup, state: State, screened: Screened, run_ms: Ints, signa
     before = state.counters[signal].total if signal in state.counters else np.nan
     times, levels = screened.readings.samples(signal)
     counter = state.counters.setdefault(signal, Counter())
-    totals, refused = count(counter, times, run_ms[timeline.row_of(times)], levels, setup.counters[signal])
+    totals, refused = count(
+        counter, times, run_ms[timeline.rows_of_samples(times)], levels, setup.counters[signal]
+    )
     if refused or ledger.find(COUNTER_JUMP, signal):
         jumped = np.isin(np.arange(len(times)), refused)
         ledger.track(COUNTER_JUMP, signal, times, jumped, ~jumped, levels)

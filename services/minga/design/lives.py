@@ -65,7 +65,12 @@ class PartLife:
             return np.zeros(ratio.shape)
         if isinstance(self.part, Bearing):
             relative_load = 1 + self.part.load_share * (np.maximum(ratio, 0) - 1)
-            return np.asarray(relative_load ** bearing.life_exponent(self.part.type) / self.design_life_count)
+            exponent = bearing.life_exponent(self.part.type)
+            # NumPy's general power takes ten times as long as two products.
+            raised = (
+                relative_load * relative_load * relative_load if exponent == 3 else relative_load**exponent
+            )
+            return np.asarray(raised / self.design_life_count)
         damage = np.full(ratio.shape, 1 / self.design_life_count)
         if isinstance(self.part, Belt) and self.part.passes is None and self.stage:
             # A belt is tensioned for the design power, so a lighter load does not spare it.
