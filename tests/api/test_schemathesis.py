@@ -13,9 +13,9 @@ import pytest
 from minga.accounts.tokens import Caller
 from minga.maintenance.feeds import add_feed
 from minga.notifications import delivery
+from minga.server import create_app
 from minga.service import Service
 from tests.browser import serving
-from minga.server import create_app
 from tests.web.pages import Pages
 from tests.web.world import fill
 

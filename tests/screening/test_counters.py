@@ -90,3 +90,34 @@ def test_cycles_that_wear_a_part_go_on_when_doses_take_the_counters_place(site):
     sheller.send(1001, cycles=np.arange(1001))
     sheller.send(100, dose_g=500)
     assert sheller.part("gate").life_used == approx(0.11, abs=0.0002)
+
+
+@pytest.mark.parametrize(
+    ("signal", "working", "times", "kwh", "kind"),
+    [
+        ("power_w", 1200, 60, 4.8, "counter-high"),
+        ("power_w", 1200, 3, 14.4, "counter-high"),
+        ("current_a", 7, 0.001, 0.0048, "counter-off"),
+        ("current_a", 0, 1, 4.8, "counter-at-rest"),
+    ],
+)
+def test_a_counter_that_disagrees_with_the_other_signals_is_never_believed_in_silence(
+    mill, signal, working, times, kwh, kind
+):
+    mill.publishes(
+        f"{signal},energy_wh", [(at, working, 9000 + times * at / 3) for at in range(0, 14_401, 30)]
+    )
+    assert (mill.totals[1], mill.problems) == (approx(kwh), [(kind, "energy_wh")])
+
+
+def test_a_bench_reading_of_zero_does_not_make_the_real_meters_total_a_gain(mill):
+    mill.publishes("power_w,energy_wh", [(-2 * DAY_S, 0, 0), *hour(0, 52_000)])
+    assert mill.totals[1] == approx(1.2)
+
+
+def test_cycles_far_beyond_the_design_are_refused_or_told(site):
+    jumping, strokes = site.add(), site.add()
+    jumping.send(every=60, current_a=0, cycles=[40, 40, 5040, 5041])
+    strokes.send(6 * 3600, every=60, current_a=4.4, cycles=990 * np.arange(360))
+    assert (jumping.status().cycles, jumping.status().data_problems[0].kind) == (1, "counter-jump")
+    assert [problem.kind for problem in strokes.status().data_problems] == ["counter-fast"]

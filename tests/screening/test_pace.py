@@ -1,5 +1,7 @@
 """Slow and irregular senders."""
 
+from itertools import accumulate
+
 import pytest
 from pytest import approx
 
@@ -123,3 +125,22 @@ def test_a_sensor_that_becomes_unavailable_ends_the_run_unless_it_is_soon_back(m
     (file := tmp_path / "history.csv").write_text("entity_id,state,last_changed\n" + "".join(rows))
     assert "unavailable" in mill.site.command("import", mill.path, file)["notes"][-1]
     assert mill.totals == approx((1, 1.2, 1))
+
+
+def test_one_long_break_within_a_run_leaves_a_note(mill):
+    idle = [(at, 0) for at in range(-300, 0, 30)]
+    mill.publishes("power_w", idle + [row for row in hour(30) if not 300 < row[0] < 3300])
+    assert (mill.totals[0], mill.problems) == (approx(1 / 6), [("lost-time", None)])
+    assert "50 min" in mill.status["data_problems"][0]["text"]
+
+
+def test_a_dying_senders_runs_may_be_two_readings_long(mill):
+    starts = accumulate(1300 + 170 * (n * 7 % 11) for n in range(30))
+    mill.publishes("power_w", [(start + at, 1200) for start in starts for at in (0, 300)])
+    assert mill.totals[0] == approx(30 * 450 / 3600, abs=30 * 150 / 3600)  # each run lasted 5 to 10 minutes
+    assert mill.problems == [("no-stops", None)]
+
+
+def test_an_inrush_that_is_the_only_message_of_a_run_is_not_held(mill):
+    mill.publishes("power_w", [(-900, 0), (0, 9000), (7200, 0)])
+    assert (mill.totals[1], mill.problems) == (0, [("gaps", None)])

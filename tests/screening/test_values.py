@@ -156,3 +156,60 @@ def test_a_current_that_reads_nothing_does_not_stop_a_lively_power(mill):
 def test_signals_that_minga_does_not_know_are_a_problem(mill):
     mill.publishes("motor_amps_x", [(at, 7) for at in MINUTES])
     assert mill.problems == [("unknown-signals", None)]
+
+
+def shifts(days=2):
+    """Each minute from 7:00 to 13:00, and whether it is in the work from 8:00 to 12:00."""
+    return [(day * 86_400 + at, 3600 <= at < 18_000) for day in range(days) for at in range(0, 21_600, 60)]
+
+
+@pytest.mark.parametrize(
+    ("gone", "left", "working"), [("current_a", "voltage_v", 7), ("power_w", "current_a", 1200)]
+)
+def test_a_signal_that_stops_while_others_go_on_is_missed_until_it_is_given_up(
+    site, mill, gone, left, working
+):
+    def others(rows):
+        return [(at, 220 if left == "voltage_v" else 7 * on) for at, on in rows]
+
+    mill.publishes(gone, [(at, working * on) for at, on in shifts(1)])
+    mill.publishes(left, others(shifts(2)))
+    assert (mill.problems, mill.status["data_problems"][0]["blinds"]) == ([("missing", gone)], True)
+    assert len(mill.rules) == 1
+    site.api().post(f"/api/v1/machines/{mill.path}/relearn", json={}).raise_for_status()
+    mill.publishes(left, others(shifts(3)[720:]))
+    assert mill.problems == []
+
+
+def test_a_plug_that_is_off_at_night_beside_a_thermometer_is_not_missed(mill):
+    mill.publishes("power_w", [(at, 1200 * on) for at, on in shifts(3)])
+    mill.publishes("temperature_c", [(at, 20) for at in range(30, 200_000, 120)])
+    assert mill.problems == []
+
+
+def test_a_speed_that_keeps_its_last_value_at_rest_counts_for_nothing(mill):
+    mill.publishes("current_a,rpm", [(at, 7 * on, 2600 + at % 7 * on) for at, on in shifts()[60:]])
+    assert (mill.totals[0], mill.problems) == (approx(8, abs=0.05), [("frozen", "rpm")])
+
+
+def test_kilowatts_with_one_decimal_are_known_by_their_runs(mill):
+    mill.publishes("power_w", [(at, 1.2 * on) for at, on in shifts()])
+    assert mill.problems == [("wrong-unit", "power_w")]
+
+
+def test_a_negative_filler_is_no_reversed_clamp(mill):
+    mill.publishes("power_w", [(at, -999 if at % 3000 == 0 else 1200 * on) for at, on in shifts()])
+    assert (mill.totals, mill.problems) == (approx((8, 9.6, 2), rel=0.01), [("error-code", "power_w")])
+
+
+def test_a_boots_worth_of_readings_from_years_before_ages_nothing(mill):
+    mill.publishes(
+        "current_a", [(at - 3 * YEAR_S, 0) for at in range(0, 300, 10)] + [(at, 7) for at in MINUTES]
+    )
+    assert (mill.rules, mill.problems) == ([], [("lone-date", None)])
+
+
+def test_a_problem_that_comes_back_at_each_stop_is_one_alert(mill):
+    rows = [(at, 7, 2600) if at % 21_600 < 7200 else (at, 0, 30_000) for at in range(0, 86_400, 60)]
+    mill.publishes("current_a,rpm", rows)
+    assert mill.rules == ["data-problem"]

@@ -7,10 +7,10 @@ from fastapi.testclient import TestClient
 
 from minga.accounts import users
 from minga.accounts.sessions import start_session
+from minga.server import create_app
 from minga.service import Service
 from minga.web import csrf
 from minga.web.page import SESSION, VISIT
-from minga.server import create_app
 
 PASSWORD = "miel de abeja"
 

@@ -63,7 +63,7 @@ def put_into_words(alert: Alert, machine: Machine, language: Language) -> Wordin
         "change": figure(change, decimals=0),
     }
     if alert.rule == DATA_PROBLEM.id:
-        fields["subject"] = reader.reason(title_of(alert.subject))
+        fields["subject"] = reader.reason(title_of(alert.subject.partition("/")[2]))
     spare = part.spare if part else None
     if part and spare and part.quantity > 1:
         spare = f"{part.quantity} × {spare}"

@@ -9,6 +9,7 @@ from minga.analysis.arrays import rows_of
 from minga.analysis.readings import Floats, Ints
 from minga.analysis.state import Counter
 
+MAX_UNWATCHED_FROM_ZERO_MS = 14_400_000
 STEP_BACK = 0.9  # a drop that keeps this share of the level is a stale saved value, not a restart
 
 
@@ -51,6 +52,8 @@ def count(counter: Counter, times: Ints, run_ms: Ints, levels: Floats, plausible
             at_ms, ran_ms = int(times[row]), int(run_ms[row])
             # Up to its previous sample the counter stood still, so only work that was seen can be owed.
             unwatched_ms = at_ms - int(times[row - 1] if row else sampled_ms)
+            if previous[row] == 0:  # as likely a placeholder as a meter that is new
+                unwatched_ms = min(unwatched_ms, MAX_UNWATCHED_FROM_ZERO_MS)
             limit = plausible.at_once + plausible.per_ms * (unwatched_ms + ran_ms - counter.run_ms)
             if not _change(counter, float(previous[row]), float(levels[row]), limit, plausible):
                 refused.append(row)

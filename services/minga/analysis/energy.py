@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minga.analysis.arrays import rows_of
+from minga.analysis.arrays import any_of, rows_of
 from minga.analysis.readings import Floats, Mask
 from minga.analysis.screening.ledger import Test
 from minga.analysis.screening.stage import Screened
@@ -12,6 +12,8 @@ from minga.analysis.timeline import Timeline, running_total
 BLOCK_WH = 250.0  # of power's integral, after which it is compared with the counter
 SHORT = 0.2  # a counter that gains less than this share of it has stopped, or counts in another unit
 LUMP = 1.5  # one that gains this many times as much is catching up
+MAX_TIMES_POWER = 5.0  # one that gains more than this, unless in a gap, counts in another unit
+COUNTER_HIGH = Test("counter-high", opens=4, clears=1)
 COUNTER_SHORT = Test("counter-short", opens=5, clears=1, blinds=False)
 _HOUR_MS = 3_600_000
 
@@ -60,7 +62,9 @@ def _made_up(energy: Energy, screened: Screened, integrated_wh: Floats, metered_
     comparable = rows_of(timeline.fresh("energy_wh")[0] | absent)
     comparable = comparable[comparable >= first]
     made_up_wh, reached_wh = timeline.zeros.copy(), integrated_wh[comparable]
-    short, sound = np.zeros((2, len(absent)), np.bool_)
+    short, high, closed = np.zeros((3, len(absent)), np.bool_)
+    power, ratios = timeline["power_w"], timeline.zeros.copy()
+    gaps, moves = absent | np.isnan(power), np.abs(power - timeline.earlier(power)) > 0
     while True:
         began_wh, counted_wh = energy.block or (float(integrated_wh[first]), float(metered_wh[first]))
         energy.block, index = (began_wh, counted_wh), int(reached_wh.searchsorted(began_wh + BLOCK_WH))
@@ -69,20 +73,30 @@ def _made_up(energy: Energy, screened: Screened, integrated_wh: Floats, metered_
         drawn, gained = integrated_wh[rows] - began_wh, metered_wh[rows] - counted_wh
         by_power = unusable[rows] | energy.doubted | (gained > drawn)
         difference = np.where(by_power, np.maximum(drawn - gained, -energy.owed_wh), 0)
+        energy.had_gap |= any_of(gaps[first : last + 1])
+        energy.power_moved |= any_of(moves[first + 1 : last + 1])
+        difference = drawn - gained if energy.overruled else difference
         made_up_wh[rows], energy.open_wh = energy.made_up_wh + difference, float(difference[-1])
         if index == len(comparable):
             break
+        closed[last], ratios[last] = True, round((gained[-1] - energy.owed_wh) / drawn[-1], 1)
+        short[last], high[last] = gained[-1] < SHORT * drawn[-1] and not unusable[last], ratios[last] > LUMP
+        high[last] &= not energy.had_gap
         _close_block(energy, float(drawn[-1]), float(gained[-1]), bool(unusable[last]))
-        short[last], sound[last] = energy.doubted and not unusable[last], not energy.doubted or absent[last]
         energy.block, first = (float(integrated_wh[last]), float(metered_wh[last])), last
-    if short.any() or ledger.find(COUNTER_SHORT, "energy_wh"):
-        ledger.track(COUNTER_SHORT, "energy_wh", timeline.times, short, sound, timeline["energy_wh"])
+    for test, bad in ((COUNTER_SHORT, short), (COUNTER_HIGH, high)) if any_of(closed) else ():
+        ledger.track(test, "energy_wh", timeline.times, bad, closed & ~bad, ratios)
     return made_up_wh
 
 
 def _close_block(energy: Energy, drawn_wh: float, gained_wh: float, unusable: bool) -> None:
-    energy.doubted = gained_wh < SHORT * drawn_wh or (unusable and gained_wh < drawn_wh)
-    taken_wh = drawn_wh - gained_wh if energy.doubted else energy.open_wh
+    # Beside a counter that stands still, it is a power that stands still too which is frozen.
+    is_short = gained_wh < SHORT * drawn_wh and (gained_wh > 0 or energy.power_moved)
+    energy.doubted = is_short or (unusable and gained_wh < drawn_wh)
+    is_excess = gained_wh - energy.owed_wh > MAX_TIMES_POWER * drawn_wh
+    energy.overruled = is_excess and (energy.overruled or not energy.had_gap)
+    energy.had_gap = energy.power_moved = False
+    taken_wh = drawn_wh - gained_wh if energy.doubted or energy.overruled else energy.open_wh
     energy.made_up_wh, energy.open_wh = energy.made_up_wh + taken_wh, 0.0
     keeps_pace = not energy.doubted and gained_wh <= LUMP * drawn_wh
-    energy.owed_wh = 0.0 if keeps_pace else energy.owed_wh + taken_wh
+    energy.owed_wh = 0.0 if keeps_pace else max(energy.owed_wh + taken_wh, 0)

@@ -11,6 +11,10 @@ def speed_of(shaft: str) -> str:
     return f"speed of {shaft}"
 
 
+def changes_of(signal: str) -> str:
+    return f"changes of {signal}"
+
+
 def flow_onto(scale: str) -> str:
     return f"flow onto {scale}"
 

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from minga.analysis.findings import Findings, key_of
 from minga.analysis.rules import RULES
+from minga.analysis.screening.absence import retire_absent
 from minga.analysis.setup import Setup
 from minga.analysis.state import Finding, State, Usage
 from minga.analysis.totals import HOUR_MS
@@ -54,6 +55,7 @@ def apply_mark(setup: Setup, state: State, mark: Mark) -> tuple[list[Finding], R
         findings.resolve(lambda f: f.rule == "service-due" and f.subject == mark.subject, mark.at_ms)
     elif mark.kind == "relearn":
         state.baselines, state.trusted = {}, True
+        retire_absent(state, mark.at_ms)
         learning = {rule.id for rule in RULES if rule.learns}
         findings.resolve(lambda f: f.rule in learning, mark.at_ms)
     elif mark.kind == "meter":

@@ -55,7 +55,7 @@ class Setup:
         self.ranges = Ranges(design, self.programmes[0])
         whole_w = self.ranges.whole_w
         self.counters = {
-            "cycles": CounterLimits(at_once=10_000, per_ms=0.1, modulus=design.cycle_modulus),
+            "cycles": _cycle_limits(self.process.cycles_per_hour, design.cycle_modulus),
             "energy_wh": CounterLimits(
                 at_once=COARSEST_COUNTER_WH + whole_w / 2,
                 per_ms=MAX_SUSTAINED * whole_w / 3_600_000,
@@ -71,6 +71,13 @@ class Setup:
         belts = self.design.belts.values()
         driver = self.design.shafts[shaft].coupled_to or next(b.driver for b in belts if b.driven == shaft)
         return [driver, *self.upstream(driver)]
+
+
+def _cycle_limits(per_hour: float | None, modulus: int | None) -> CounterLimits:
+    """Up to 100 a second where the design gives no rate, and else 100 times its rate or 30 a second."""
+    if per_hour is None:
+        return CounterLimits(at_once=10_000, per_ms=0.1, modulus=modulus)
+    return CounterLimits(max(2000, per_hour), max(0.03, 100 * per_hour / 3_600_000), modulus)
 
 
 def _by_distance(shafts: list[str], shaft: str) -> list[str]:

@@ -60,6 +60,9 @@ class Energy(StateRecord):
     before_meter_wh: float | None = None
     block: tuple[float, float] | None = None  # power's total and the counter's, when they were last compared
     doubted: bool = False  # the counter fell short then
+    overruled: bool = False  # it gained what the machine cannot have drawn
+    had_gap: bool = False  # since then
+    power_moved: bool = False  # since then
     made_up_wh: float = 0.0  # taken from power in the counter's place, up to then
     open_wh: float = 0.0  # and since
     owed_wh: float = 0.0  # the part of it that the counter may yet report
@@ -191,6 +194,7 @@ class SenderPace(StateRecord):
     beats: list[int] = field(default_factory=list)  # the last two long ones from rest to rest
     last_ms: int = 0  # the latest of all, if it was a long one
     reports_stops_ms: int | None = None  # since when it is known to
+    beats_since_ms: int | None = None  # since when it is known to go on reporting at rest
     fell_silent: bool = False  # ever, after a sample that showed running
 
 
@@ -211,6 +215,7 @@ class Problem(StateRecord):
     last_ms: int = 0  # of its last bad point
     stands_ms: int | None = None  # since when, if it does
     has_stood: bool = False
+    was_told: bool = False  # it has lasted and ended, so coming back while it lingers is no news
     value: float = 0.0
     bad: int = 0
     good: int = 0
@@ -249,13 +254,14 @@ class Screening(StateRecord):
     sent: dict[str, tuple[int, float]] = field(default_factory=dict)  # latest samples that were not believed
     problems: dict[str, Problem] = field(default_factory=dict)
     set_aside: list[SetAside] = field(default_factory=list)
+    retired_ms: dict[str, int] = field(default_factory=dict)  # when each signal was last given up
     silence: Silence | None = None
     silences: int = 0  # of a sender that has never reported a stop
     hidden_starts: int = 0
     dies_since_ms: int | None = None
     is_turned: bool = False  # the last power was from a reversed clamp
     dispute: Dispute | None = None
-    has_run: bool = False  # while power was reported
+    has_run: bool = False  # by its power
     calendar: Calendar = field(default_factory=Calendar)
 
 

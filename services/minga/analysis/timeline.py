@@ -88,6 +88,15 @@ class Timeline:
         ends[sampled.searchsorted(lapses) - 1] = lapses
         return ends
 
+    def has_lapses(self, signal: str) -> bool:
+        return signal in self._lapses
+
+    def last_values(self, signal: str) -> Floats:
+        """In each row, the signal's latest sample, even if that has run out."""
+        sampled, values = self._samples[signal]
+        latest: Floats = np.concatenate(([np.nan], values))[sampled.searchsorted(self.times, "right")]
+        return latest
+
     def overrule(self, signal: str, rows: Mask, value: float) -> None:
         if signal in self._samples and any_of(rows):
             self._values[signal] = np.where(rows, value, self[signal])

@@ -5,22 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minga.analysis.arrays import any_of, rows_of
+from minga.analysis.arrays import rows_of
+from minga.analysis.counter_checks import check_counters
 from minga.analysis.counters import count
 from minga.analysis.drive import Drive
 from minga.analysis.energy import add_energy
 from minga.analysis.readings import Floats, Ints
 from minga.analysis.screening.gaps import BRIDGED_MS
-from minga.analysis.screening.ledger import Test
+from minga.analysis.screening.ledger import WEEK_MS, Test
 from minga.analysis.screening.stage import Screened
 from minga.analysis.setup import Setup
 from minga.analysis.state import Counter, Run, State
 
 HOUR_MS = 3_600_000  # analysis imports no clock
 COUNTERS = ("cycles", "energy_wh")
-COUNTER_JUMP = Test("counter-jump", opens=1, clears=1, blinds=False, lingers=True)
-COUNTER_UNSEEN = Test("counter-unseen", opens=1, clears=1, blinds=False, lingers=True)
-UNSEEN_H = 0.5  # of work at the rated input: a smaller gain during a silence is not worth a word
+COUNTER_JUMP = Test("counter-jump", opens=1, clears=1, blinds=False, lingers_ms=WEEK_MS)
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ def add_totals(setup: Setup, state: State, screened: Screened, drive: Drive) -> 
     run_ms = state.run_ms + running_ms.cumsum() - running_ms
     state.run_ms = int(run_ms[-1])
     cycles, metered_wh = (_counted(setup, state, screened, run_ms, name) for name in COUNTERS)
-    _note_unseen_gains(setup, screened, drive, metered_wh)
+    check_counters(setup, state, screened, drive, run_ms, cycles, metered_wh)
     return Totals(run_ms, cycles, add_energy(state, screened, metered_wh))
 
 
@@ -56,18 +55,6 @@ def _counted(setup: Setup, state: State, screened: Screened, run_ms: Ints, signa
         ledger.track(COUNTER_JUMP, signal, times, jumped, ~jumped, levels)
         ledger.set_aside(signal, COUNTER_JUMP, times[jumped])
     return timeline.steps(before, times, totals)
-
-
-def _note_unseen_gains(setup: Setup, screened: Screened, drive: Drive, metered_wh: Floats) -> None:
-    """The machine may have worked while the link was down, or the meter may have been on another."""
-    timeline, ledger = screened.timeline, screened.ledger
-    if "energy_wh" not in timeline or not (any_of(~drive.known) or ledger.find(COUNTER_UNSEEN, "energy_wh")):
-        return
-    gains_wh = metered_wh - timeline.earlier(metered_wh)
-    unheard = timeline.earlier((np.isnan(timeline["energy_wh"]) & ~drive.known).astype(np.float64)) == 1
-    unseen = unheard & (gains_wh > UNSEEN_H * setup.ranges.whole_w)
-    fresh = timeline.fresh("energy_wh")[0]
-    ledger.track(COUNTER_UNSEEN, "energy_wh", timeline.times, unseen, fresh & ~unseen, gains_wh.round())
 
 
 def find_runs(state: State, screened: Screened, drive: Drive, totals: Totals) -> list[Run]:

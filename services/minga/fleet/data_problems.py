@@ -6,19 +6,20 @@ from datetime import datetime
 
 from sqlalchemy import Connection
 
-from minga.analysis.energy import COUNTER_SHORT
+from minga.analysis.counter_checks import COUNTER_AT_REST, COUNTER_FAST, COUNTER_OFF, COUNTER_UNSEEN
+from minga.analysis.energy import COUNTER_HIGH, COUNTER_SHORT
 from minga.analysis.engine import finish, measure
 from minga.analysis.readings import Readings, base_signal
 from minga.analysis.rules.data import DATA_PROBLEM, NOTES, diagnose
+from minga.analysis.screening.absence import MISSING, MISSING_IN_WORK
 from minga.analysis.screening.agreement import FROZEN, NO_VOLTAGE, ONLY_KILOWATTS, READS_NOTHING
 from minga.analysis.screening.bounds import IMPOSSIBLE
 from minga.analysis.screening.calendar import eras
-from minga.analysis.screening.gaps import GAPS, dies_with_the_machine
-from minga.analysis.screening.ledger import NOTE_MS
+from minga.analysis.screening.gaps import GAPS, LOST_TIME, dies_with_the_machine
 from minga.analysis.screening.polarity import REVERSED
 from minga.analysis.setup import Setup
 from minga.analysis.state import Problem, State
-from minga.analysis.totals import COUNTER_JUMP, COUNTER_UNSEEN
+from minga.analysis.totals import COUNTER_JUMP
 from minga.clock import DAY_MS, moment
 from minga.data_problem import DataProblem
 from minga.fleet import refusals
@@ -30,9 +31,21 @@ from minga_core.signals import KNOWN
 
 LONE_DATE_MS = 7 * DAY_MS  # for which a false first date is mentioned
 MAX_SIGNALS_NAMED = 5
-_OF_THE_METER = (REVERSED, FROZEN, READS_NOTHING, NO_VOLTAGE, ONLY_KILOWATTS)
 _TESTS = {
-    test.id: test for test in (IMPOSSIBLE, *_OF_THE_METER, GAPS, COUNTER_JUMP, COUNTER_UNSEEN, COUNTER_SHORT)
+    test.id: test
+    for test in (
+        *(IMPOSSIBLE, REVERSED, FROZEN, READS_NOTHING, NO_VOLTAGE, ONLY_KILOWATTS),
+        *(GAPS, LOST_TIME, MISSING, MISSING_IN_WORK),
+        *(
+            COUNTER_JUMP,
+            COUNTER_UNSEEN,
+            COUNTER_SHORT,
+            COUNTER_HIGH,
+            COUNTER_OFF,
+            COUNTER_AT_REST,
+            COUNTER_FAST,
+        ),
+    )
 }
 
 
@@ -70,12 +83,11 @@ def screened_problems(setup: Setup, state: State) -> list[DataProblem]:
     current = [
         _described(setup, problem, problem.stands_ms is not None)
         for problem in state.screening.problems.values()
-        if problem.stands_ms is not None
-        or (_TESTS[problem.test].lingers and last_ms - problem.last_ms <= NOTE_MS)
+        if problem.stands_ms is not None or _TESTS[problem.test].is_mentioned(problem, last_ms)
     ]
     # A wrong unit that has been put right needs no remedy.
     current = [each for each in current if each.blinds or each.kind != "wrong-unit"]
-    return current + _of_the_whole(setup, state, dates_within_ms=LONE_DATE_MS)
+    return _once_each(current) + _of_the_whole(setup, state, dates_within_ms=LONE_DATE_MS)
 
 
 def set_aside_now(state: State) -> set[str]:
@@ -95,7 +107,15 @@ def problems_in(machine: Machine, blocks: Iterable[Readings]) -> list[DataProble
             finish(state, screened)
             found |= screened.ledger.worth_telling
     described = [_described(setup, problem, problem.has_stood) for problem in found.values()]
-    return described + _of_the_whole(setup, state, dates_within_ms=None)
+    return _once_each(described) + _of_the_whole(setup, state, dates_within_ms=None)
+
+
+def _once_each(problems: list[DataProblem]) -> list[DataProblem]:
+    """Two tests may come to the same finding, and `gaps` says all that `lost-time` does."""
+    by_kind = {(each.kind, each.signal): each for each in sorted(problems, key=lambda each: each.blinds)}
+    if ("gaps", None) in by_kind:
+        by_kind.pop(("lost-time", None), None)
+    return list(by_kind.values())
 
 
 def _described(setup: Setup, problem: Problem, stands: bool) -> DataProblem:

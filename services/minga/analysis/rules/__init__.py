@@ -10,8 +10,8 @@ from minga.design.limits import build_limits
 RULES: tuple[Rule[Any], ...] = tuple(
     resolve_name(f"{__name__}.{rule}")
     for rule in (
-        "data:DATA_PROBLEM",
         "sensors:SENSOR_FAULT",
+        "data:DATA_PROBLEM",
         "supply:PHASE_LOST",
         "supply:SUPPLY_VOLTAGE",
         "supply:PHASE_UNBALANCE",

@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from minga.analysis import baselines, keys
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
 from minga.analysis.readings import base_signal
 from minga.analysis.rules.rule import Phrase, Rule
+from minga.analysis.screening.absence import MISSING, MISSING_IN_WORK
 from minga.analysis.screening.agreement import ONLY_KILOWATTS, READS_NOTHING
 from minga.analysis.screening.bounds import IMPOSSIBLE, POWER_ON_C
-from minga.analysis.screening.ledger import Course
+from minga.analysis.screening.ledger import Course, key_of
 from minga.analysis.setup import Setup
 from minga.design.limits import RuleLimits
-from minga.design.machine import MOTOR
 from minga.i18n import N_
 
 _THOUSANDTHS = {"current_a": "mA", "power_w": "mW"}
@@ -27,6 +28,8 @@ def diagnose(setup: Setup, test: str, signal: str, value: float, stands: bool) -
         return "wrong-unit/kW", 1000
     if test == READS_NOTHING.id and signal == "power_w" and value > 0 and possible.factors(values * 1e6)[0]:
         return "wrong-unit/kW", 1000
+    if test == MISSING_IN_WORK.id:
+        return MISSING.id, np.nan
     if test != IMPOSSIBLE.id:
         return test, np.nan
     if base_signal(signal) == "temperature_c":
@@ -41,15 +44,19 @@ def diagnose(setup: Setup, test: str, signal: str, value: float, stands: bool) -
 
 def _lasting(seen: Evidence, _: RuleLimits) -> Iterator[Check]:
     for course in seen.ledger.courses:
-        yield _check(seen.setup, course)
+        lasting = course.lasting
+        if course.test == MISSING_IN_WORK.id:  # `sensor-fault` tells of a signal that it has come to know
+            lasting = (
+                lasting & ~baselines.recall(seen.state, keys.changes_of(course.signal), course.times).learned
+            )
+        yield _check(seen.setup, replace(course, lasting=lasting))
 
 
 def _check(setup: Setup, course: Course) -> Check:
-    # One signal may fail two tests, and each needs a finding of its own.
-    is_of_the_meter = course.test != IMPOSSIBLE.id and course.signal
     return Check(
-        part=MOTOR if is_of_the_meter else "machine",
-        subject="" if course.test == ONLY_KILOWATTS.id else course.signal,
+        part="machine",
+        # One signal may fail two tests, and each needs a finding of its own.
+        subject=key_of(course.test, course.signal),
         times=course.times,
         weights=np.zeros(len(course.times), np.int64),
         known=course.lasting | course.mended,
@@ -77,6 +84,12 @@ _ERROR_CODE = Phrase(
     N_("{subject} read {measured}, which is an error code and not a measurement. It is left out."),
     N_("A loose wire, interference or a weak supply."),
     N_("If it keeps happening, check the sensor's wires and its power supply."),
+)
+_COUNTER = Phrase(
+    N_("The energy counter cannot be right"),
+    "",
+    N_("It counts in another unit, has stopped, or measures more than this machine."),
+    N_("Check that it is this machine's running total, in Wh."),
 )
 PHRASES = {
     "": Phrase(
@@ -121,6 +134,34 @@ PHRASES = {
         N_("A loose voltage lead, or a four-wire setting on a three-wire supply."),
         N_("Connect the meter's voltage leads, and set it for this kind of supply."),
     ),
+    "missing": Phrase(
+        N_("{subject} has stopped arriving"),
+        N_(
+            "{subject} no longer arrives, though other signals do, so totals and alerts that need it "
+            "have stopped."
+        ),
+        N_("A broken sensor, or a sender that now gives it another name."),
+        N_("Check the sensor and its name. If it was removed on purpose, have Minga relearn the machine."),
+    ),
+    "counter-high": replace(
+        _COUNTER,
+        detail=N_(
+            "{subject} gains {measured} times what the power shows. Over 5 times, energy is taken from "
+            "the power."
+        ),
+    ),
+    "counter-off": replace(
+        _COUNTER,
+        detail=N_(
+            "{subject} gains {measured} Wh in an hour of running, which cannot be right for this motor."
+        ),
+    ),
+    "counter-at-rest": Phrase(
+        N_("The machine seems to work unseen"),
+        N_("The energy counter shows work while the other signals show a stop, so the hours are too low."),
+        N_("A current or power that reads nothing, or another load on the same meter."),
+        N_("Check the clamp and the units, and that the meter measures only this machine."),
+    ),
     "gaps": Phrase(
         N_("Readings are missing while the machine runs"),
         N_(
@@ -160,11 +201,28 @@ NOTES = {
         ),
     ),
     "counter-short": (
-        N_("{subject} gains far less than the power shows, so energy is taken from the power."),
+        N_(
+            "{subject} gains far less than the power shows. Unless the power is frozen, energy is taken"
+            " from it."
+        ),
         N_("Check that it counts in Wh, not kWh, and that it has not stopped."),
     ),
+    "counter-fast": (
+        N_(
+            "{subject} gains {measured} in an hour of running, far more than the design's cycles. Parts"
+            " wear by them."
+        ),
+        N_("Check what it counts. Strokes or turns need another name than cycles."),
+    ),
+    "lost-time": (
+        N_(
+            "Nothing was heard for {measured} min while the machine seemed to run. That time is not in "
+            "its hours."
+        ),
+        N_("If it was no power cut, check the sender's connection, and have it report every minute."),
+    ),
     "no-stops": (
-        N_("The sender falls silent instead of reporting a stop, so each silence counts as a stop."),
+        N_("The sender falls silent instead of reporting a stop, so each long silence counts as a stop."),
         N_("If it is wired after the machine's switch, wire it before. Otherwise check its connection."),
     ),
     "lone-date": (
@@ -183,6 +241,7 @@ DATA_PROBLEM = Rule(
     check=_lasting,
     needs=[],
     limits=RuleLimits(),
+    learns=True,
     phrases=PHRASES,
 )
 

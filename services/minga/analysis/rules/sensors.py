@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from minga.analysis import baselines, memory
+from minga.analysis import baselines, keys, memory
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
 from minga.analysis.readings import base_signal
@@ -39,7 +39,7 @@ def _stuck_or_missing(seen: Evidence, limits: SensorFaultLimits, signal: str) ->
     counted = fresh & running & (values != 0)
     changed, counted_values = counted.copy(), values[counted]
     changed[counted] = counted_values != memory.previous(state, f"value of {signal}", counted_values)
-    key = f"changes of {signal}"
+    key = keys.changes_of(signal)
     if not baselines.is_learned(state, key):
         changes = np.where(counted & seen.drive.steady, changed, np.nan)
         baselines.learn(state, key, timeline.times, changes, counted, LEARNING_SAMPLES, trim=False)

@@ -1,15 +1,16 @@
-"""Signals checked against each other: current against power, and voltage against both."""
+"""Signals checked against each other: current against power, and speed and voltage against both."""
 
 import numpy as np
 
+from minga.analysis import memory
 from minga.analysis.arrays import any_of, rows_of
 from minga.analysis.readings import PHASES, VOLTAGES, Floats, Mask
-from minga.analysis.screening.ledger import Ledger, Test
+from minga.analysis.screening.ledger import DAY_MS, Ledger, Test
 from minga.analysis.setup import Setup
 from minga.analysis.state import Dispute, State
 from minga.analysis.timeline import Timeline
 
-FROZEN = Test("frozen", opens=2, clears=1, blinds=False, lingers=True)
+FROZEN = Test("frozen", opens=2, clears=1, blinds=False, lingers_ms=DAY_MS)
 READS_NOTHING = Test("reads-nothing", opens=3, clears=3)
 NO_VOLTAGE = Test("no-voltage", opens=3, clears=3)
 ONLY_KILOWATTS = Test("only-kilowatts", opens=10, clears=1)
@@ -17,6 +18,7 @@ ONLY_KILOWATTS = Test("only-kilowatts", opens=10, clears=1)
 CLEARLY = 1.5  # times over, or under, the value that tells on from off
 NO_VOLTS = 20.0
 SETTLE_MS = 30_000  # a meter's figures may reach Minga this long after one another
+MIN_RUN_MS, MAX_RUN_MS = 1_200_000, 43_200_000  # after a zero: standby flickers sooner, or stays longer
 STILL_COUNTER_WH = 150.0  # more than any counter's step: power that gave this would have moved it
 _HOUR_MS = 3_600_000
 
@@ -32,7 +34,8 @@ def compare_signals(setup: Setup, state: State, timeline: Timeline, ledger: Ledg
             amps = np.fmax(amps, timeline[phase] / plate.on_current_a)
     if "current_a" in timeline and "power_w" in timeline:
         _compare_meter(setup, state, timeline, ledger, amps, watts)
-    if "power_w" in timeline and not state.screening.has_run:
+    _compare_speed(setup, state, timeline, ledger, np.fmax(amps, watts))
+    if "power_w" in timeline:
         _look_for_kilowatts(setup, state, timeline, ledger)
     for voltage, phase in zip(VOLTAGES, PHASES, strict=True):
         if voltage in timeline:
@@ -108,19 +111,55 @@ def _settle(
     return frozen, dead
 
 
+def _compare_speed(setup: Setup, state: State, timeline: Timeline, ledger: Ledger, drawn: Floats) -> None:
+    """A shaft that nothing drives slows down, so a speed that then stays the same is frozen."""
+    times, off = timeline.times, drawn < 1
+    signals = [signal for shaft in setup.shafts if (signal := setup.design.speed_signal(shaft)) in timeline]
+    if not (signals and (any_of(off) or state.screening.problems)):
+        if (row := (drawn > 1).tobytes().rfind(1)) >= 0:
+            memory.keep(state, "last driven", times[row])
+        return
+    driven_ms = memory.last_of(state, "last driven", np.where(drawn > 1, times, np.nan))
+    for signal in signals:
+        rpm, fresh = timeline[signal], timeline.fresh(signal)[0]
+        turning, sent = rpm > setup.ranges.running_above[signal], timeline.last_values(signal)
+        changed = off & (np.abs(sent - timeline.earlier(sent)) > 0)
+        changed_ms = memory.last_of(
+            state, f"last change at rest of {signal}", np.where(changed, times, np.nan)
+        )
+        frozen = off & turning & (times - np.maximum(driven_ms, np.nan_to_num(changed_ms)) >= SETTLE_MS)
+        ledger.track(FROZEN, signal, times, frozen & fresh, off & fresh & ~turning, rpm)
+        ledger.set_aside(signal, FROZEN, times[frozen & fresh])
+        timeline.overrule(signal, frozen, 0.0)
+
+
 def _look_for_kilowatts(setup: Setup, state: State, timeline: Timeline, ledger: Ledger) -> None:
-    """Power in kW looks like a machine on standby. Only one that has never been seen to run is suspected."""
-    running = np.zeros(len(timeline.times), np.bool_)
-    for signal, threshold in setup.ranges.running_above.items():
-        running |= timeline[signal] > threshold
-    watts = timeline["power_w"]
-    has_run = np.logical_or.accumulate(running & ~np.isnan(watts))
-    share = watts * 1000 / setup.ranges.rated_w
-    varies = timeline.fresh("power_w")[0] & (np.abs(watts - timeline.earlier(watts)) > 0)
-    finer_than_a_meter = np.abs(watts * 10 - np.round(watts * 10)) > 1e-6
-    bad = ~has_run & varies & finer_than_a_meter & (share > 0.3) & (share < 1.3)
-    ledger.track(ONLY_KILOWATTS, "power_w", timeline.times, bad, has_run & timeline.new, watts)
-    state.screening.has_run = bool(has_run[-1])
+    """Power in kW looks like a machine on standby, but for its decimals, its stops and its other signals."""
+    times, watts, screening = timeline.times, timeline["power_w"], state.screening
+    on, share = watts > setup.design.motor.on_power_w, watts * 1000 / setup.ranges.rated_w
+    in_range = (share > 0.3) & (share < 1.3)
+    if not (any_of(in_range) or ledger.find(ONLY_KILOWATTS, "power_w")):
+        if (row := (watts == 0).tobytes().rfind(1)) >= 0:
+            memory.keep(state, "last power of zero", times[row])
+        screening.has_run |= any_of(on)
+        return
+    has_run, fresh = np.logical_or.accumulate(on) | screening.has_run, timeline.fresh("power_w")[0]
+    since_zero_ms = times - memory.last_of(state, "last power of zero", np.where(watts == 0, times, np.nan))
+    is_a_run = (since_zero_ms >= MIN_RUN_MS) & (since_zero_ms <= MAX_RUN_MS)
+    varies = np.abs(watts - timeline.earlier(watts)) > 0
+    by_course = np.where(
+        has_run,
+        is_a_run & varies & _has_more_decimals(watts, 2),
+        is_a_run | (varies & _has_more_decimals(watts, 1)),
+    )
+    turning = timeline["rpm"] > 0.5 * setup.running_rpm[setup.design.working_shaft]
+    bad = fresh & in_range & (by_course | (turning & ~has_run))
+    ledger.track(ONLY_KILOWATTS, "power_w", times, bad, fresh & on, watts)
+    screening.has_run = bool(has_run[-1])
+
+
+def _has_more_decimals(values: Floats, count: int) -> Mask:
+    return np.abs(values - values.round(count)) > 1e-9
 
 
 def _compare_voltage(setup: Setup, timeline: Timeline, ledger: Ledger, signal: str, phase: str) -> None:

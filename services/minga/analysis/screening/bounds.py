@@ -4,12 +4,12 @@ import numpy as np
 
 from minga.analysis.arrays import any_of, latest_where, rows_of
 from minga.analysis.readings import Floats, Ints, Mask, Readings, base_signal
-from minga.analysis.screening.ledger import Ledger, Test
+from minga.analysis.screening.ledger import DAY_MS, Ledger, Test
 from minga.analysis.screening.ranges import Range
 from minga.analysis.setup import Setup
 from minga.analysis.state import State
 
-IMPOSSIBLE = Test("impossible", opens=3, clears=3, lingers=True)
+IMPOSSIBLE = Test("impossible", opens=3, clears=3, lingers_ms=DAY_MS, notes_any=True)
 #: A DS18B20 gives exactly this until its first measurement, and so whenever its power fails.
 POWER_ON_C, NEAR_POWER_ON_C = 85.0, 10.0
 

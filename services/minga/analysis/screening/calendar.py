@@ -12,6 +12,8 @@ from minga.analysis.timeline import Timeline
 
 MAX_LONE = 4  # readings
 FAR_MS = 20 * 86_400_000
+#: Readings that span no more than the first, and precede the rest by over the second, are misdated too.
+BOOT_MS, SEASON_MS = 3_600_000, 400 * 86_400_000
 #: However many readings lie this long before all the others, they are from a clock that was not set.
 UNSET_MS = 5 * 365 * 86_400_000
 
@@ -38,9 +40,9 @@ def _false_beginning(state: State, times: Ints) -> int | None:
         return None
     gaps = np.diff(times, prepend=first_ms)
     for row in rows_of(gaps > FAR_MS).tolist():
-        if times[row] != state.first_ms and (
-            state.readings + row - calendar.misdated <= MAX_LONE or gaps[row] > UNSET_MS
-        ):
+        are_few = state.readings + row - calendar.misdated <= MAX_LONE
+        is_a_boot = times[row] - gaps[row] - (state.first_ms or 0) <= BOOT_MS and gaps[row] > SEASON_MS
+        if times[row] != state.first_ms and (are_few or is_a_boot or gaps[row] > UNSET_MS):
             return int(row)
     return None
 

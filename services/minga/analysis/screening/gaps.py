@@ -8,8 +8,9 @@ import numpy as np
 
 from minga.analysis.arrays import rows_of
 from minga.analysis.readings import Ints
+from minga.analysis.screening.absence import running_and_known
 from minga.analysis.screening.calendar import FAR_MS
-from minga.analysis.screening.ledger import Ledger, Test
+from minga.analysis.screening.ledger import DAY_MS, Ledger, Test
 from minga.analysis.screening.senders import MAX_HOLD_MS, Lapse, hold_of, lapses_of
 from minga.analysis.setup import Setup
 from minga.analysis.state import SenderPace, Silence, State
@@ -17,6 +18,9 @@ from minga.analysis.timeline import Samples, Timeline
 
 #: Its points weigh the ms that were lost, and the ms of running that were seen.
 GAPS = Test("gaps", opens=900_000, clears=1_800_000)
+#: The same for gaps with running at both ends, which are no power cuts if they are long or many.
+LOST_TIME = Test("lost-time", opens=2_700_000, clears=28_800_000, blinds=False, lingers_ms=3 * DAY_MS)
+MIN_LOST_MS, MAX_BREAK_IN_A_RUN_MS = 600_000, 21_600_000
 MAX_DOUBT_OF_A_BREAK_MS = 300_000  # so that one power cut, which needs no remedy, is no problem
 BRIDGED_MS = 600_000  # a run goes on across a gap up to this long, which adds no hours
 SILENCES_OF_A_DYING_SENDER = 2
@@ -114,14 +118,10 @@ def _known_to_last(
 def review_gaps(setup: Setup, state: State, timeline: Timeline, lapses: Lapses, ledger: Ledger) -> list[int]:
     """Weigh each gap that began while the machine ran. Returns the ends of those that were stops."""
     screening = state.screening
-    if not (lapses.doubts or screening.silence or ledger.find(GAPS, "")):
+    if not (lapses.doubts or screening.silence or ledger.find(GAPS, "") or ledger.find(LOST_TIME, "")):
         return []
-    running, known = np.zeros((2, len(timeline.times)), np.bool_)
-    for signal, threshold in setup.ranges.running_above.items():
-        if signal in timeline:
-            running |= timeline[signal] > threshold
-            known |= ~np.isnan(timeline[signal])
-    restarts_ms, lost_ms = [], np.zeros(len(known), np.int64)
+    running, known = running_and_known(setup, timeline)
+    restarts_ms, lost_ms, noted_ms = [], np.zeros(len(known), np.int64), np.zeros(len(known), np.int64)
     for row in (rows_of(known[1:] != known[:-1]) + 1).tolist():
         at_ms = int(timeline.times[row])
         if not known[row]:
@@ -136,10 +136,14 @@ def review_gaps(setup: Setup, state: State, timeline: Timeline, lapses: Lapses, 
             restarts_ms += [at_ms] * (screening.silences >= SILENCES_OF_A_DYING_SENDER)
         elif not silence.measured:
             lost_ms[row] = _doubt_ms(silence, length_ms)
+            noted_ms[row] = length_ms if running[row] and length_ms <= MAX_BREAK_IN_A_RUN_MS else lost_ms[row]
     seen_ms = np.concatenate(([0], (timeline.durations * running)[:-1]))
     bad = lost_ms > 0
     weights, lengths_s = np.where(bad, lost_ms, seen_ms), lost_ms / 1000
     ledger.track(GAPS, "", timeline.times, bad, ~bad & (seen_ms > 0), lengths_s, weights)
+    bad = noted_ms >= MIN_LOST_MS
+    weights, minutes = np.where(bad, noted_ms, seen_ms), (noted_ms / 60_000).round()
+    ledger.track(LOST_TIME, "", timeline.times, bad, ~bad & (seen_ms > 0), minutes, weights)
     return restarts_ms
 
 

@@ -9,7 +9,7 @@ from minga.analysis.arrays import rows_of
 from minga.analysis.readings import Floats, Ints, Mask
 from minga.analysis.state import Problem, Screening, SetAside
 
-NOTE_MS = 86_400_000  # for which a problem that has passed is still mentioned
+DAY_MS, WEEK_MS = 86_400_000, 604_800_000  # analysis imports no clock
 LASTING_MS = 5_400_000  # for which one must stand before a technician is told
 MAX_SPANS = 100
 SPAN_GAP_MS = 900_000  # values that are set aside no further apart than this make one span
@@ -23,7 +23,12 @@ class Test:
     opens: int
     clears: int
     blinds: bool = True  # while it stands, a rule or a total is wrong
-    lingers: bool = False  # it is mentioned for a day after its last bad point, whether or not it stood
+    lingers_ms: int = 0  # it is mentioned for this long after its last bad point
+    notes_any: bool = False  # even if it never stood
+
+    def is_mentioned(self, problem: Problem, at_ms: int) -> bool:
+        """Whether one that does not stand is still worth a note."""
+        return (self.notes_any or problem.has_stood) and at_ms - problem.last_ms < self.lingers_ms
 
 
 @dataclass(frozen=True)
@@ -76,9 +81,9 @@ class Ledger:
                 problem = self._problems.setdefault(key, Problem(test.id, signal, int(at_ms[first])))
                 problem.value = float(values[points[end - 1]])
                 stands[run] = _worsen(test, problem, at_ms[run], amounts[run])
-                if test.lingers or problem.has_stood:
+                if test.notes_any or problem.has_stood:
                     self.worth_telling[key] = problem
-                if problem.stands_ms is not None:
+                if problem.stands_ms is not None and not problem.was_told:
                     lasting[run] = at_ms[run] - problem.stands_ms >= LASTING_MS
             elif key in self._problems:
                 stands[run] = self._improve(test, key, at_ms[run], amounts[run])
@@ -93,7 +98,8 @@ class Ledger:
         stands: Mask = (good < test.clears) & (problem.stands_ms is not None)
         problem.good = min(int(good[-1]), test.clears)
         if problem.good == test.clears:
-            if test.lingers and times[-1] - problem.last_ms <= NOTE_MS:
+            if test.is_mentioned(problem, int(times[-1])):
+                problem.was_told |= problem.last_ms - (problem.stands_ms or problem.last_ms) >= LASTING_MS
                 problem.bad, problem.stands_ms = 0, None
             else:
                 del self._problems[key]

@@ -54,7 +54,8 @@ def _flipped(state: State, readings: Readings, signal: str, on: float, ledger: L
         return None
     drew_ms = memory.last_of(state, key, np.where(drawing, times, np.nan))
     negative &= ~(times - drew_ms <= BRAKING_MS)
-    ledger.track(REVERSED, signal, times, negative, drawing, values)
+    stands = ledger.track(REVERSED, signal, times, negative, drawing, values)
+    negative &= stands | np.isnan(drew_ms)  # from a clamp that has read rightly, one value is a glitch
     return np.where(negative, -values, values) if any_of(negative) else None
 
 

@@ -25,6 +25,7 @@ LOW_VOLTS, LOW_POWER_FACTOR = 110.0, 0.7  # for a motor whose nameplate is not k
 #: What registers hold when full or unset, as sent and with one to three decimals, and loggers' fillers.
 _FULL = (2**15 - 1, 2**15, 2**16 - 1, 2**23 - 1, 2**24 - 1, 2**31 - 1, 2**31, 2**32 - 1)
 ERROR_CODES = np.array([*(full / 10**n for full in _FULL for n in range(4)), 999, 999.9, 9999, 99_999])
+NEGATIVE_FILLERS = (-999.9, -999, -99.9, -99.99, -99, -9.99)
 #: What a unit's mistake multiplies by: milli-, and a register in hundredths or tenths.
 FACTORS = (1000, 100, 10)
 
@@ -39,10 +40,17 @@ class Range:
     working: tuple[float, float] | None = None  # what it shows while the machine works
     idle: float = -math.inf  # up to this it shows nothing of its unit
 
+    @property
+    def ordinary(self) -> tuple[float, float]:
+        least = math.ceil(max(NEGATIVE_FILLERS)) if self.working else -self.usual
+        return max(self.low, -self.usual, least), min(self.high, self.usual)
+
     def is_code(self, values: Floats) -> Mask:
         sizes = np.abs(values)
         codes: Mask = sizes > self.usual
         codes[codes] = np.isin(sizes[codes], ERROR_CODES)
+        if self.working:
+            codes |= np.isin(values, NEGATIVE_FILLERS)
         return codes
 
     def excludes(self, values: Floats) -> Mask:
@@ -100,7 +108,7 @@ class Ranges:
         """Two columns, with the least and greatest value of each signal that needs no closer look."""
         if (found := self._ordinary.get(signals)) is None:
             ranges = [self.of(signal) for signal in signals]
-            limits = np.array([(max(r.low, -r.usual), min(r.high, r.usual)) for r in ranges]).reshape(-1, 2)
+            limits = np.array([each.ordinary for each in ranges]).reshape(-1, 2)
             found = limits[:, :1], limits[:, 1:]
             if len(self._ordinary) < _MAX_SETS_OF_SIGNALS:
                 self._ordinary[signals] = found

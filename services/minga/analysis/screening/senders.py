@@ -6,7 +6,7 @@ A sample's hold depends on the samples up to it and on no later one, so batches 
 from dataclasses import dataclass
 
 from minga.analysis.arrays import any_of, rows_of
-from minga.analysis.readings import Floats, Ints, Mask, base_signal
+from minga.analysis.readings import PHASES, Floats, Ints, Mask, base_signal
 from minga.analysis.setup import MIN_HOLD_MS, Setup
 from minga.analysis.state import SenderPace
 
@@ -49,7 +49,7 @@ def lapses_of(
     for row in rows_of(intervals > setup.shortest_hold_ms).tolist():
         if row > first:
             _learn_quick(pace, times, intervals, running, first, row)
-        hold, interval, first = hold_of(setup, signal, pace), int(intervals[row]), row + 1
+        hold, interval, first = _hold_of_value(setup, signal, pace, values[row]), int(intervals[row]), row + 1
         if interval > hold.ms:
             lapses.append(_lapse(pace, int(times[row]), hold))
         ran, runs = (True, True) if running is None else running[row : row + 2].tolist()
@@ -57,9 +57,19 @@ def lapses_of(
     if first < len(intervals):
         _learn_quick(pace, times, intervals, running, first, len(intervals))
     age_ms = end_ms - int(times[-1])
-    if age_ms >= setup.shortest_hold_ms and age_ms >= (hold := hold_of(setup, signal, pace)).ms:
+    if (
+        age_ms >= setup.shortest_hold_ms
+        and age_ms >= (hold := _hold_of_value(setup, signal, pace, values[-1])).ms
+    ):
         lapses.append(_lapse(pace, int(times[-1]), hold))
     return lapses
+
+
+def _hold_of_value(setup: Setup, signal: str, pace: SenderPace, value: float) -> Hold:
+    """A sender that reports on change may catch the inrush and nothing after it, which cannot last."""
+    hold = hold_of(setup, signal, pace)
+    is_inrush = signal in (*PHASES, "power_w") and value > setup.ranges.of(signal).usual
+    return Hold(setup.max_gap_ms, False) if is_inrush and not hold.periodic else hold
 
 
 def _lapse(pace: SenderPace, sampled_ms: int, hold: Hold) -> Lapse:
@@ -81,6 +91,8 @@ def _learn_quick(
         pace.rests = (pace.rests + own[stopped[:-1]][-RESTS_KEPT:].tolist())[-RESTS_KEPT:]
         if pace.reports_stops_ms is None and any_of(stopped[1:]):
             pace.reports_stops_ms = int(times[first + 1 + stopped[1:].argmax()])
+        if pace.beats_since_ms is None and any_of(beats := stopped[:-1] & stopped[1:]):
+            pace.beats_since_ms = int(times[first + 1 + beats.argmax()])
         own = own[~stopped[:-1]]
     pace.intervals = (pace.intervals + own[-KEPT_WHILE_RUNNING:].tolist())[-KEPT_WHILE_RUNNING:]
 
@@ -91,6 +103,8 @@ def _learn_slow(
     if not ran:
         pace.rests = [*pace.rests, interval][-RESTS_KEPT:]
         pace.beats = pace.beats if runs else [*pace.beats[-1:], interval]
+        if pace.beats_since_ms is None and not runs and interval <= MAX_HOLD_MS:
+            pace.beats_since_ms = ended_ms
     elif interval <= MAX_HOLD_MS and (timely or runs):  # a stop that is told late says nothing of the pace
         pace.intervals = [*pace.intervals, interval][-(KEPT_OTHERWISE if plain else KEPT_WHILE_RUNNING) :]
     pace.last_ms = interval
@@ -105,6 +119,8 @@ def hold_of(setup: Setup, signal: str, pace: SenderPace) -> Hold:
         return Hold(setup.max_gap_ms, True)
     is_speed = base_signal(signal) == "rpm"
     hold = _learned(pace, is_speed)
+    if not (hold.periodic or pace.rests) and signal in setup.ranges.running_above:
+        hold = _between_pauses(pace) or hold
     is_settled = hold.periodic and len(pace.intervals) >= FEW
     if is_settled and signal in setup.ranges.running_above and (is_speed or pace.reports_stops_ms is None):
         # Its silence may be how it says that the machine has stopped, so a device's allowance is too long.
@@ -139,6 +155,14 @@ def _learned(pace: SenderPace, is_speed: bool) -> Hold:
         return Hold(_periodic(intervals[-1], False).ms if median > MAX_HOLD_MS / 2 else MAX_HOLD_MS, False)
     longest = intervals[-1 - count // FEW]  # all but the few that may have been breaks
     return Hold(min(4 * longest, MAX_HOLD_MS), 4 * longest <= USUAL_HOLD_MS and count >= FEW)
+
+
+def _between_pauses(pace: SenderPace) -> Hold | None:
+    """The period of a sender that has never been seen at rest, whose runs may last only a few readings."""
+    shortest = min(pace.intervals, default=0)
+    alike = sum(each <= 1.03 * shortest + 1000 for each in pace.intervals)
+    is_a_period = shortest > MIN_HOLD_MS and alike >= max(2, len(pace.intervals) / 3)
+    return _periodic(shortest, sure=True) if is_a_period else None
 
 
 def _periodic(period_ms: int, sure: bool) -> Hold:

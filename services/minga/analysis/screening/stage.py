@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from minga.analysis.readings import Ints, Mask, Readings
+from minga.analysis.screening.absence import find_absences
 from minga.analysis.screening.agreement import compare_signals
 from minga.analysis.screening.bounds import within_bounds
 from minga.analysis.screening.calendar import ageing_times
@@ -34,6 +35,7 @@ def screen(setup: Setup, state: State, raw: Readings) -> Screened:
     lapses = find_lapses(setup, state, samples)
     timeline = Timeline(samples, setup.max_gap_ms, lapses.by_signal, lapses.silences)
     compare_signals(setup, state, timeline, ledger)
+    find_absences(setup, state, timeline, ledger)
     restarts_ms = review_gaps(setup, state, timeline, lapses, ledger)
     miscounted = turned_rows(state, possible, readings, timeline)
     aged_ms = ageing_times(state, raw.times, timeline)
