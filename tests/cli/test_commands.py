@@ -101,3 +101,18 @@ def test_status_prints_doses_and_alerts_for_people(site):
     sheller.send(every=10, current_a=40, dose_g=[263, 248, 259, 257, 245, 240, 266, 251, 249, 266])
     printed = site.printed("status", sheller.path)
     assert all(text in printed for text in ("254.4", "9.12", "4 (40%)", "The motor did not start"))
+
+    sheller.publish(b"{cut")
+    english, spanish = (site.printed("status", sheller.path, "--language", each) for each in ("en", "es"))
+    assert all(text in spanish for text in ("10 lecturas", "Arranques", "254,4", "abierta"))
+    for text in (
+        "readings",
+        "were refused",
+        "Run hours",
+        "Life used",
+        "Mean",
+        "not met",
+        "watching",
+        "Severity",
+    ):
+        assert text in english and text not in spanish

@@ -8,13 +8,13 @@ import typer
 
 from minga.cli.arguments import reading
 from minga.cli.importing import File, FromSheet, InOrder, Preview, WithMark, progress_bar
+from minga.cli.status_tables import show_status
 from minga.cli.terminal import (
     AnyMachine,
     Data,
     InLanguage,
     Json,
     MachinePath,
-    figure,
     local,
     open_database,
     report,
@@ -23,10 +23,9 @@ from minga.cli.terminal import (
     user_language,
 )
 from minga.clock import now_ms
-from minga.derivation.status import NOT_ANALYSED, RECALCULATING
-from minga.fleet.link import LinkStatus, agent_troubles, link_status, rejects_of
-from minga.fleet.machines import Machine, get_machine
-from minga.fleet.status import MachineStatus, status_of
+from minga.fleet.link import link_status, rejects_of
+from minga.fleet.machines import get_machine
+from minga.fleet.status import status_of
 from minga.i18n import Translator
 from minga.ingest.files.exports import import_export
 from minga.ingest.files.tables import ImportResult, import_readings
@@ -38,8 +37,6 @@ from minga_core.exports import is_export
 from minga_core.tables import parse_mapping
 
 commands = typer.Typer()
-
-LOAD_FROM = {"power": "measured power", "current": "an estimate from current", "design": "the design load"}
 
 
 @commands.command("import")
@@ -118,85 +115,8 @@ def status(path: MachinePath, language: InLanguage = None, data: Data = None, as
     with reading(data, path) as connection:
         machine = get_machine(connection, path)
         found, link = status_of(connection, machine, now_ms(), language), link_status(connection, machine)
-    report(as_json, found, lambda: _show_status(machine, found, link))
-
-
-def _show_status(machine: Machine, status: MachineStatus, link: LinkStatus) -> None:
-    zone = machine.coop.zone
-    span = (
-        f", {local(status.first_seen, zone)} to {local(status.last_seen, zone)} ({zone})"
-        if status.readings
-        else ""
-    )
-    say(f"{status.machine} ({status.model}): {status.readings:,} readings{span}")
-    words = Translator(user_language())
-    if status.recalculating is not None:
-        say(words.gettext(RECALCULATING, percent=int(100 * status.recalculating)))
-    if status.analysis_error:
-        say(words.gettext(NOT_ANALYSED, cause=status.analysis_error))
-    for problem in status.data_problems:
-        say(problem.text)
-    if status.rejected:
-        say(f"{status.rejected:,} messages were refused. See why with: minga rejects {status.machine}")
-    if link.agent_reported:
-        state = "online" if link.agent_online else "offline"
-        say(f"Agent: {state} at {local(link.agent_reported, zone)}, {link.agent_backlog or 0:,} in its spool")
-        say(*(f"  {trouble}" for trouble in agent_troubles(link, user_language())))
-    totals = (
-        figure(status.run_hours, ",.2f"),
-        status.starts,
-        figure(status.energy_kwh, ",.3f"),
-        figure(status.cycles),
-    )
-    table(
-        ("Run hours", "Starts", "Energy, kWh", "Cycles", "Wear follows"),
-        [(*totals, LOAD_FROM[status.load_from])],
-    )
-    table(
-        ("Part", "Count", "Life used", "Governed by", "Hours left", "Due"),
-        (
-            (p.id, figure(p.count), f"{p.life_used:.2%}", p.governed_by, figure(p.remaining_h), p.due)
-            for p in status.parts
-        ),
-        "Its design lists no parts.",
-    )
-    if doses := status.doses:
-        table(
-            (
-                "Doses",
-                "Set point, g",
-                "Mean, g",
-                "SD, g",
-                f"Within ±{doses.tolerance:.1%}",
-                "Cpk",
-                "R 61",
-                "R 87",
-            ),
-            [
-                (
-                    doses.count,
-                    f"{doses.target_g:g}",
-                    f"{doses.mean_g:.1f}",
-                    figure(doses.sd_g, ".2f"),
-                    f"{doses.within_tolerance} ({doses.within_tolerance_share:.0%})",
-                    figure(doses.cpk, ".2f"),
-                    *("met" if check.passed else "not met" for check in (doses.r61, doses.r87)),
-                )
-            ],
-        )
-    say(*(f"Against its design: {verdict.text}" for verdict in status.verdicts if not verdict.met))
-    if status.not_watched:
-        say(
-            f"{len(status.not_watched)} rules are not watching it. See why with: minga rules {status.machine}"
-        )
-    table(
-        ("Opened", "State", "Severity", "Rule", "Alert"),
-        (
-            (local(a.opened, zone), a.state, a.severity, a.rule, f"{a.title}. {a.detail} {a.remedy}")
-            for a in status.alerts
-        ),
-        "No alerts.",
-    )
+    words = Translator(language or user_language())
+    report(as_json, found, lambda: show_status(machine, found, link, words))
 
 
 @commands.command()

@@ -26,6 +26,7 @@ from minga.fleet import refusals
 from minga.fleet.machines import Machine
 from minga.fleet.signal_names import title_of
 from minga.i18n import Language
+from minga.ingest.devices import problems as senders
 from minga.ingest.timekeeping import problems as clock
 from minga_core.signals import KNOWN
 
@@ -73,8 +74,8 @@ def ingest_problems(
     connection: Connection, machines: Sequence[Machine], now_ms: int
 ) -> dict[int, list[DataProblem]]:
     """Return, by machine id, what keeps messages out or their dates in doubt."""
-    refused, misdated = (each.problems(connection, machines, now_ms) for each in (refusals, clock))
-    return {each.id: refused.get(each.id, []) + misdated.get(each.id, []) for each in machines}
+    found = [each.problems(connection, machines, now_ms) for each in (refusals, senders, clock)]
+    return {each.id: [it for by_id in found for it in by_id.get(each.id, [])] for each in machines}
 
 
 def screened_problems(setup: Setup, state: State) -> list[DataProblem]:

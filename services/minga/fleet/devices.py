@@ -56,6 +56,9 @@ _ALL = (
     .order_by(_c.id)
 )
 _IN_USE = _ALL.where(_c.removed_ms.is_(None))
+_WITH_MEMORIES = _IN_USE.add_columns(_c.memory).where(
+    _c.machine_id.in_(bindparam("machine_ids", expanding=True))
+)
 _CHANGES = select(
     select(func.max(_c.id)).scalar_subquery(),
     select(func.count()).where(_c.removed_ms >= 0).scalar_subquery(),
@@ -136,6 +139,11 @@ def revision(connection: Connection) -> int:
 def recall(connection: Connection, device: Device) -> bytes | None:
     memory: bytes | None = connection.scalar(_RECALL, {"device_id": device.id})
     return memory
+
+
+def with_memories(connection: Connection, machine_ids: Collection[int]) -> list[tuple[Device, bytes | None]]:
+    rows = connection.execute(_WITH_MEMORIES, {"machine_ids": list(machine_ids)})
+    return [(_device(row[:-1]), row[-1]) for row in rows]
 
 
 def remember(connection: Connection, device: Device, memory: bytes, heard_ms: int | None) -> None:

@@ -11,6 +11,7 @@ from minga.analysis.readings import Readings, merge
 from minga.clock import DAY_MS
 from minga.fleet.machines import Machine, get_machine
 from minga.ingest import dating
+from minga.ingest.devices.memory import Memories
 from minga.ingest.devices.reader import DeviceReader
 from minga.ingest.devices.routing import DeviceRoute
 from minga.ingest.formats import plain
@@ -60,6 +61,7 @@ class Intake:
         self._count, self._signals = 0, set[str]()  # of all that is gathered
         self._acks: dict[str, wire.Ack] = {}
         self._readers: dict[int, DeviceReader] = {}
+        self._memories: Memories | None = None
 
     def take(self, messages: Sequence[tuple[Channel | DeviceRoute, Message]]) -> list[Reply]:
         for _, message in messages:
@@ -83,8 +85,8 @@ class Intake:
             except PayloadError as error:
                 message.refusal = reason_of(error)
 
-        for reader in self._readers.values():
-            reader.save()
+        if self._memories:
+            self._memories.save()
         self.readings = self._gathered()
         if self._provisional:
             provisional.add(self._connection, self._machine.id, _columns(self._provisional))
@@ -145,9 +147,12 @@ class Intake:
         device = feed.device
         if device.id not in self._readers:
             self._machine = get_machine(self._connection, self._machine.path)  # as its design now is
-            self._readers[device.id] = DeviceReader(self._connection, self._machine, feed)
+            self._memories = self._memories or Memories(self._connection, self._machine.id)
+            self._readers[device.id] = DeviceReader(self._connection, self._machine, feed, self._memories)
         reader = self._readers[device.id]
-        self._add_rows(reader.add_up(self._usable(reader.decode(message, self._lag), message)), message)
+        self._add_rows(
+            reader.keep(self._usable(reader.decode(message, self._lag), message), message), message
+        )
 
     def _add_rows(self, rows: list[Row], message: Message) -> None:
         self._rows += rows

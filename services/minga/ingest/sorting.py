@@ -26,6 +26,9 @@ def by_machine(batch: list[Message], routes: Routes) -> dict[str, list[Delivery]
         elif not sender:
             found[NOBODY].append(("telemetry", message))
         elif feeds and _coop(feeds[0].device.machine) == _coop(sender):
+            for feed in feeds:  # these are the machines that go without
+                starved = replace(message, barred=wrong_topics.wrong_login(sender))
+                found[feed.device.machine].append(("telemetry", starved))
             message.barred = wrong_topics.NO_DEVICE
             found[sender].append(("telemetry", message))
         elif wrong_topics.is_meant_for_minga(message.topic):

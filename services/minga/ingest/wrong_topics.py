@@ -31,6 +31,15 @@ def is_meant_for_minga(topic: str) -> bool:
     return topic.lstrip("/ ")[: len(ROOT)].lower() in (ROOT, ROOT[:-1])
 
 
+def wrong_login(sender: str) -> Reason:
+    """`NO_DEVICE`, as it is told to a machine that the message was for."""
+    return Reason(
+        "the device signs in as {username}, whose machine has no device; "
+        "give it this machine's username and password",
+        username=Topics(sender).username,
+    )
+
+
 def bar(message: Message, machine: str) -> Message:
     """Have the message refused unread, with the topic that the machine should have used."""
     topics, ending = Topics(machine), message.topic.lower().rstrip("/")

@@ -50,9 +50,12 @@ class Envelopes:
         `others_give` returns the signals that the machine has without any envelope of this device's.
         """
         self._learned, self._words, self._others_give = learned, words, others_give
+        #: What the last `open` kept apart: by quantity, the envelope that is used and the other.
+        self.apart: dict[str, tuple[str, str]] = {}
 
     def open(self, fields: list[ParsedField], notes: list[Reason]) -> set[str]:
         """Take the envelopes off the fields' names. Return the quantities that have changed theirs."""
+        self.apart = {}
         guessed = [(field, field.name or field.path) for field in fields if field.signal is None]
         if not any("." in name for _, name in guessed):
             return set()
@@ -102,6 +105,8 @@ class Envelopes:
                     name=key,
                 )
             )
+        if key not in ("", known[0]):
+            self.apart[quantity] = known[0], key
         return key in ("", known[0])
 
     def _rename(self, field: ParsedField, name: str, inner: str) -> None:

@@ -1,10 +1,9 @@
 """One device's messages as rows of signals, with what has to be remembered from each to the next."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import replace
 
-import msgspec
-from msgspec import Struct, field
 from sqlalchemy import Connection
 
 from minga.analysis.marks import Mark
@@ -15,16 +14,18 @@ from minga.fleet import devices
 from minga.fleet.devices import Device
 from minga.fleet.machines import Machine
 from minga.ingest import dating
+from minga.ingest.devices.arbiter import Arbiter
 from minga.ingest.devices.channels import ChannelPicker
-from minga.ingest.devices.clock import DeviceClock
 from minga.ingest.devices.envelopes import Envelopes, Vocabulary
+from minga.ingest.devices.memory import EnvelopeApart, LastValue, Memories
 from minga.ingest.devices.routing import DeviceRoute
-from minga.ingest.devices.signals import FieldNames, SignalNamer
+from minga.ingest.devices.senders import MAX_NAME_LENGTH, name_in, origin_of
+from minga.ingest.devices.signals import SignalNamer
 from minga.ingest.formats import FORMATS
 from minga.ingest.formats.decoded import DecodedMessage, PayloadError, Row
 from minga.ingest.formats.limits import check_table
-from minga.ingest.formats.naming import label, words_of
-from minga.ingest.formats.parsed import DeviceMessage, ParsedMessage
+from minga.ingest.formats.naming import label, storable, words_of
+from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow
 from minga.ingest.messages import Message
 from minga.store import clock_lags
 from minga.store.clock_lags import Lag
@@ -46,31 +47,6 @@ _NO_READINGS = frozenset(
 )
 
 
-class LastValue(Struct, array_like=True):
-    at_ms: int
-    value: float
-    spacing_ms: int = 0
-
-
-class DeviceMemory(Struct, omit_defaults=True):
-    """It is stored as JSON, so a new field needs a default."""
-
-    clock: DeviceClock = field(default_factory=DeviceClock)
-    naming: FieldNames = field(default_factory=FieldNames)
-    held: dict[str, float] = field(default_factory=dict)  # the format's own
-    recent: dict[str, int] = field(default_factory=dict)  # the times of the latest messages, by digest
-    totals: dict[str, float] = field(default_factory=dict)  # of the signals that come as gains
-    last: dict[str, LastValue] = field(default_factory=dict)  # weights, doses and gains
-    restarted_ms: int = -1
-    channel_seen: bool = False
-    counters: list[str] | None = None  # those that it has given; not known for a device of an earlier release
-
-
-def recall(connection: Connection, device: Device) -> DeviceMemory:
-    stored = devices.recall(connection, device)
-    return msgspec.json.decode(stored, type=DeviceMemory) if stored else DeviceMemory(counters=[])
-
-
 def _vocabulary(machine: Machine, device: Device) -> Vocabulary:
     own, parts = frozenset(words_of(f"{device.topic.rpartition('/')[0]} {machine.slug}")), frozenset[str]()
     if not machine.design_error:
@@ -81,8 +57,20 @@ def _vocabulary(machine: Machine, device: Device) -> Vocabulary:
     return Vocabulary(own, frozenset(words_of(" ".join(parts))) | {"in"}, names - parts)
 
 
+def _by_sender(rows: list[ParsedRow]) -> Iterator[tuple[str, ParsedRow]]:
+    for row in rows:
+        fields: dict[str, list[ParsedField]] = {}
+        for each in row.fields:
+            fields.setdefault(each.sender, []).append(each)
+        for name, own in fields.items():
+            yield storable(name[:MAX_NAME_LENGTH]), row if len(fields) == 1 else replace(row, fields=own)
+
+
 class DeviceReader:
-    def __init__(self, connection: Connection, machine: Machine, route: DeviceRoute) -> None:
+    def __init__(
+        self, connection: Connection, machine: Machine, route: DeviceRoute, memories: Memories
+    ) -> None:
+        """`memories` are those of all the machine's devices, which their readers share."""
         device = route.device
         self._connection, self._machine, self._device, self._map = (
             connection,
@@ -91,14 +79,15 @@ class DeviceReader:
             route.field_map,
         )
         self._rivals = route.rivals
-        self._memory = recall(connection, device)
-        self._last_reading_ms: int | None = None
+        self._memory = memories.of(device)
+        self._memories = memories
         self._max_gap_ms = hold_ms = round(device.max_gap_s * 1000)
         if not machine.design_error:  # a design that does not load must not cost any reading
             self._max_gap_ms = machine.setup.max_gap_ms
         words, learned = _vocabulary(machine, device), self._memory.naming
         self._namer = SignalNamer(self._map, learned, words.own, hold_ms)
         self._envelopes = Envelopes(learned.envelopes, words, self._given_elsewhere)
+        self._arbiter = Arbiter(device, memories, words.names)
         self._picker = None
         if route.channel or device.shared:
             numbered = FORMATS[device.format].numbered
@@ -107,21 +96,14 @@ class DeviceReader:
                 self._map, numbered, route.channel, words.names, learned.channel, counted
             )
 
-    def save(self) -> None:
-        devices.remember(
-            self._connection, self._device, msgspec.json.encode(self._memory), self._last_reading_ms
-        )
-
     def decode(self, message: Message, lag: Lag | None) -> DecodedMessage:
         """No rows, and no error, for a message that is a repeat or is not about readings."""
         memory = self._memory
-        held = dict(memory.held)
-        zone = self._machine.coop.zone
-        parsed = self._parse(
-            DeviceMessage(
-                message.topic, message.payload, message.arrived_ms, zone, held, self._map.time_field
-            )
-        )
+        zone, time_field = self._machine.coop.zone, self._map.time_field
+        received = DeviceMessage(message.topic, message.payload, message.arrived_ms, zone, {}, time_field)
+        memory.turn_to(origin_of(received, self._device.format))
+        held = received.held = dict(memory.held)
+        parsed = self._parse(received)
         if self._is_repeat(parsed, message):
             return DecodedMessage()
         if not message.retained:
@@ -133,32 +115,58 @@ class DeviceReader:
                     clock_lags.confirm(self._connection)
                 memory.clock.observe(newest, message.arrived_ms, lag.lead_ms if lag else None)
 
+        self._name_senders(parsed)
         if self._picker:
             self._keep_own_channel(self._picker, parsed, message.topic)
         if parsed.nested or self._picker:
             fields = [each for row in parsed.rows for each in row.fields]
             if moved := self._envelopes.open(fields, parsed.notes):
                 self._namer.forget_sources(moved)
+            self._note_envelopes_apart(fields, message)
 
         decoded, usable = DecodedMessage(notes=parsed.notes), False
-        for row in parsed.rows:
-            values = self._namer.values(row.fields, message.arrived_ms, decoded.notes)
-            at_ms = row.stamp.at_ms if row.stamp else None
+        for name, row in _by_sender(parsed.rows):
+            sender = f"{memory.origin} {name}"
+            values = self._namer.values(row.fields, sender, message.arrived_ms, decoded.notes)
+            at_ms = row.stamp.at_ms + row.after_ms if row.stamp else None
             if at_ms is not None and at_ms >= dating.SET_MS:
                 at_ms += memory.clock.shift_ms
             usable |= bool(values)
             self._across_restart(values, message, decoded.notes)
             if values:
-                decoded.rows.append(Row(at_ms, values, row.identity, row.ago_ms, memory.clock.estimated))
+                decoded.rows.append(
+                    Row(at_ms, values, row.identity, row.ago_ms, memory.clock.estimated, name)
+                )
         check_table(len(decoded.rows), len({signal for row in decoded.rows for signal in row.values}))
         if decoded.notes and not usable:
             raise PayloadError(all_of(decoded.notes))
         if decoded.rows and not message.retained:
-            self._last_reading_ms = message.arrived_ms
+            self._memories.heard(self._device, message.arrived_ms)
         return decoded
 
-    def add_up(self, rows: list[Row]) -> list[Row]:
-        """Turn the gains in rows that are dated and new into running totals, which begin at zero."""
+    def keep(self, rows: list[Row], message: Message) -> list[Row]:
+        """Return what is to be stored of the last message's rows, once they are dated and known to be new."""
+        kept = self._arbiter.choose(rows, self._memory.origin or "", message)
+        message.accepted = len(kept)
+        return self._add_up(kept)
+
+    def _name_senders(self, parsed: ParsedMessage) -> None:
+        """A batch's rows are of whoever the message names outside the batch."""
+        name = ""
+        for row in parsed.rows if parsed.nested else ():
+            name = name_in(row.fields, self._memory.ids) or name
+            for each in row.fields:
+                each.sender = name
+
+    def _note_envelopes_apart(self, fields: list[ParsedField], message: Message) -> None:
+        if self._envelopes.apart and not any(self._map.rule_for(each.path, "") for each in fields):
+            quantity, (used, other) = next(iter(self._envelopes.apart.items()))
+            known, now_ms = self._memory.envelope_apart, message.arrived_ms
+            since_ms = known.since_ms if known else now_ms
+            self._memory.envelope_apart = EnvelopeApart(quantity, used, other, since_ms, now_ms)
+
+    def _add_up(self, rows: list[Row]) -> list[Row]:
+        """Turn gains into running totals, which begin at zero."""
         totals, zeros = self._memory.totals, []
         for row in sorted(rows, key=lambda row: row.at_ms or 0) if self._namer.deltas else ():
             for signal in self._namer.deltas & row.values.keys():
@@ -205,13 +213,9 @@ class DeviceReader:
 
     def _given_elsewhere(self) -> set[str]:
         """The signals that the machine's other devices give, or this one with no envelope."""
-        others = [
-            each
-            for each in devices.list_devices(self._connection, self._machine)
-            if each.id != self._device.id
-        ]
+        others = [memory for each, memory in self._memories.all if each.id != self._device.id]
         bare = {signal for path, signal in self._memory.naming.signals.items() if "." not in path}
-        return bare.union(*(recall(self._connection, each).naming.signals.values() for each in others))
+        return bare.union(*(each.naming.signals.values() for each in others))
 
     def _is_repeat(self, parsed: ParsedMessage, message: Message) -> bool:
         """Only a message that carries a time or a number can be told from another just like it."""

@@ -16,7 +16,7 @@ from minga.fleet.machines import Machine
 from minga.i18n import N_
 from minga.ingest.devices.channels import Labels, channel_of, labels_of_rule, mapped_channel
 from minga.ingest.devices.field_map import IGNORE, check_spelling, parse_map
-from minga.ingest.devices.reader import recall
+from minga.ingest.devices.memory import recall
 from minga.ingest.formats import FORMATS
 from minga.ingest.formats.shelly import line_in_topic
 from minga.text import clean_cell

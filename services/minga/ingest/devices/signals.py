@@ -23,7 +23,7 @@ class FieldNames(msgspec.Struct, omit_defaults=True):
     """What has been learned of one device's fields."""
 
     signals: dict[str, str] = msgspec.field(default_factory=dict)  # by field
-    #: By signal: its field, and when.
+    #: By signal and sender: its field, and when.
     sources: dict[str, tuple[str, int]] = msgspec.field(default_factory=dict)
     parts: dict[str, str] = msgspec.field(default_factory=dict)  # by the suffix of a meter's channel
     envelopes: dict[str, list[str]] = msgspec.field(default_factory=dict)  # by quantity
@@ -41,7 +41,9 @@ class SignalNamer:
         for rule in field_map.rules:
             self._learn_part(".".join(rule.path), rule)
 
-    def values(self, fields: list[ParsedField], now_ms: int, notes: list[Reason]) -> dict[str, float]:
+    def values(
+        self, fields: list[ParsedField], sender: str, now_ms: int, notes: list[Reason]
+    ) -> dict[str, float]:
         named = []
         for field in fields:
             if isinstance(field.value, str) and field.signal is None:
@@ -64,7 +66,7 @@ class SignalNamer:
                 if (number := _number(field, signal, rule)) is None:
                     continue
                 if not rule:
-                    signal, unit = self._free(field, self._on_part(signal), unit, now_ms)
+                    signal, unit = self._free(field, self._on_part(signal), unit, sender, now_ms)
                 values[signal] = _possible(signal, number, unit)
             except ValueError as error:
                 notes.append(about(field.path, reason_of(error)))
@@ -107,15 +109,18 @@ class SignalNamer:
             return signal
         return ".".join(filter(None, (base, part, suffix if suffix in _PHASES else "")))[:64]
 
-    def _free(self, field: ParsedField, signal: str, unit: Unit, now_ms: int) -> tuple[str, Unit]:
-        """Two fields never give one signal by a guess: the second keeps its own name."""
+    def _free(
+        self, field: ParsedField, signal: str, unit: Unit, sender: str, now_ms: int
+    ) -> tuple[str, Unit]:
+        """Two fields of a sender never give one signal by a guess: the second keeps its own name."""
         sources, path = self._naming.sources, storable(field.path)
-        source, at_ms = sources.get(signal, (path, 0))
+        key = f"{signal}.{sender}"
+        source, at_ms = sources.get(key, (path, 0))
         taken = field.signal is None and source != path and now_ms - at_ms <= self._hold_ms
         if taken or signal in self._mapped:
             return own_name(path), SAME
-        if field.signal is None and (signal in sources or len(sources) < MAX_FIELDS):
-            sources[signal] = path, now_ms
+        if field.signal is None and (key in sources or len(sources) < MAX_FIELDS):
+            sources[key] = path, now_ms
         return signal, unit
 
 

@@ -27,7 +27,9 @@ def read(message: DeviceMessage) -> ParsedMessage:
         rows = [_row(fields, message, parsed.notes) for fields in nested.readings]
         if is_uplink:
             rows = gateways.without_radio(rows)
-        gateways.mark_zigbee_energy(item, message.levels, rows)
+        if gateways.is_zigbee(item, message.levels):
+            gateways.mark_zigbee_energy(rows[0])
+            gateways.date_by_last_seen(rows[0], message, parsed.notes)
         parsed.rows += rows
     if parsed.notes and not parsed.rows:
         raise PayloadError(parsed.notes[0])

@@ -22,6 +22,7 @@ class Row:
     identity: str | None = None
     ago_ms: int | None = None  # before arrival, where that is how its time was given
     estimated: bool = False  # its time rests on the service's clock, and not on its sender's
+    sender: str = ""  # its name, where a device's message gives one
 
 
 @dataclass(slots=True)

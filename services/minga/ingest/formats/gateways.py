@@ -6,7 +6,7 @@ from typing import Any
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.lenient import load_json
 from minga.ingest.formats.limits import MAX_DEVICE_VALUES
-from minga.ingest.formats.parsed import UNWANTED, ParsedRow
+from minga.ingest.formats.parsed import UNWANTED, DeviceMessage, ParsedRow
 from minga_core.reasons import Reason
 
 _ZIGBEE_ROOT = "zigbee2mqtt"
@@ -18,12 +18,22 @@ def is_about_itself(levels: list[str]) -> bool:
     return levels[:2] == [_ZIGBEE_ROOT, "bridge"]
 
 
-def mark_zigbee_energy(item: dict[str, Any], levels: list[str], rows: list[ParsedRow]) -> None:
+def is_zigbee(item: dict[str, Any], levels: list[str]) -> bool:
+    return "linkquality" in item or levels[0] == _ZIGBEE_ROOT
+
+
+def date_by_last_seen(row: ParsedRow, message: DeviceMessage, notes: list[Reason]) -> None:
+    """`last_seen` is when Zigbee2MQTT last heard the device, which dates a state that it sends again too."""
+    if seen := next((field for field in row.fields if field.path == "last_seen"), None):
+        seen.signal = UNWANTED
+        row.stamp = row.stamp or message.stamp(seen.value, notes)
+
+
+def mark_zigbee_energy(row: ParsedRow) -> None:
     """Zigbee2MQTT gives energy in kWh, and does not say so."""
-    if "linkquality" in item or levels[0] == _ZIGBEE_ROOT:
-        for field in rows[0].fields:
-            if _ZIGBEE_ENERGY.fullmatch(field.path):
-                field.usual_unit = "kWh"
+    for field in row.fields:
+        if _ZIGBEE_ENERGY.fullmatch(field.path):
+            field.usual_unit = "kWh"
 
 
 def is_uplink(item: dict[str, Any]) -> bool:

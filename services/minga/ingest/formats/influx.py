@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from minga.ingest.formats.decoded import PayloadError
 from minga.ingest.formats.limits import MAX_DEVICE_VALUES, check_values, clipped
+from minga.ingest.formats.naming import SENDER_KEYS, quantities_in, words_of
 from minga.ingest.formats.parsed import DeviceMessage, ParsedField, ParsedMessage, ParsedRow
 from minga_core.reasons import Reason, all_of
 
@@ -66,13 +67,15 @@ def _fields(line: re.Match[str]) -> dict[str, ParsedField]:
     tags = {key: clipped(_unescaped(value)) for key, value in sorted(_TAG.findall(line["tags"]))}
     series = clipped(".".join([measurement, *tags.values()]))
     labels = [tags[key] for key in _NAMING_TAGS if key in tags]
+    by_key = {"".join(words_of(key)): value for key, value in tags.items() if not quantities_in(value)}
+    sender = next((by_key[key] for key in SENDER_KEYS if key in by_key), "")
     fields = {}
     for escaped, text in _FIELD.findall(line["fields"]):
         if not text.startswith('"'):
             key = _unescaped(escaped)
             value = text[:-1] if _WHOLE.fullmatch(text) else _BOOLEANS.get(text.lower(), text)
             name = ".".join([measurement if key == "value" else key, *labels])
-            fields[f"{series}.{key}"] = ParsedField(f"{series}.{key}", value, name=name)
+            fields[f"{series}.{key}"] = ParsedField(f"{series}.{key}", value, name=name, sender=sender)
     return fields
 
 

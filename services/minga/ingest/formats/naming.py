@@ -59,6 +59,14 @@ ENVELOPES = _set(
     "fields telemetry measurements metrics body result message msg uplink attributes sensors d datos "
     "valores lecturas medidas"
 )
+#: The keys that name a sender wherever they are, the most readable first.
+DEVICE_KEYS = ("devicename", "friendlyname", "device", "dispositivo", "deviceid", "devid", "deveui")
+#: These do so only beside the readings. Elsewhere they may name a radio or a network.
+_NEAR_KEYS = (
+    *("machine", "machinename", "machineid", "maquina", "meter", "meterid", "medidor", "node", "nodeid"),
+    *("name", "nombre", "sensor", "sensorid", "serial", "mac", "host", "hostname", "id"),
+)
+SENDER_KEYS = DEVICE_KEYS + _NEAR_KEYS
 _NO_LABEL = ENVELOPES | _set("act active activa real rms total")
 _LINE = re.compile(r"(?:ch|channel|canal|l|line|ct|clamp|phase|fase)?(?:0*(\d{1,3})|([abc]))")
 MAX_UNIT_LENGTH = 20

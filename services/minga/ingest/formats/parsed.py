@@ -31,6 +31,7 @@ class ParsedField:
     usual_unit: str | None = None  # its sender's, unless a map scales it
     of_all_lines: bool = False  # a meter's sum, or what its lines have in common
     former: str | None = None  # its signal before it lost an envelope or a channel, which a map may name
+    sender: str = ""  # its name, where the format has a place for one
 
 
 @dataclass(slots=True)
@@ -41,6 +42,7 @@ class ParsedRow:
     stamp: Stamp | None = None
     ago_ms: int | None = None
     identity: str | None = None  # unique for ever
+    after_ms: int = 0  # added to `stamp`, to follow an earlier row of the same instant
 
 
 @dataclass(slots=True)

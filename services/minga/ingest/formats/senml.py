@@ -84,4 +84,8 @@ def _fields(base: dict[str, object], record: dict[str, object]) -> list[ParsedFi
         # A sum is in the value's unit times seconds.
         named, stated = ("energy", "J") if unit == "W" else (f"{name}_sum", None)
         fields.append(ParsedField(f"{field}.sum", total, name=named, stated_unit=stated))
+    # A base name with no name after it is the quantity's, and not the sender's.
+    sender = str(base.get("bn") or "").rstrip(":/") if record.get("n") else ""
+    for each in fields:
+        each.sender = sender
     return fields

@@ -74,7 +74,7 @@ def read(message: DeviceMessage) -> ParsedMessage:
         params = document.get("params")
         if document.get("method") not in ("NotifyStatus", "NotifyFullStatus") or not isinstance(params, dict):
             return ParsedMessage()
-        return _gen2(message, params, "rpc")
+        return _gen2(message, params, "rpc", source if isinstance(source := document.get("src"), str) else "")
     if parent == "status" and _COMPONENT.fullmatch(last):
         return _gen2(message, {last: message.json_object()}, "status")
     if found := _GEN1_TOPIC.search(message.topic):
@@ -110,7 +110,9 @@ def _gen1(message: DeviceMessage, kind: str, index: int, key: str) -> Iterator[P
         yield ParsedField(f"emeter.{key}", total, signal, of_all_lines=True)
 
 
-def _gen2(message: DeviceMessage, components: dict[str, object], channel: str) -> ParsedMessage:
+def _gen2(
+    message: DeviceMessage, components: dict[str, object], channel: str, sender: str = ""
+) -> ParsedMessage:
     """A notification has only what changed, so the values that it leaves out are given again with it."""
     held, now_ms, parsed = message.held, message.arrived_ms, ParsedMessage()
     told = dict(_told(components))
@@ -125,8 +127,13 @@ def _gen2(message: DeviceMessage, components: dict[str, object], channel: str) -
     if echo and unchanged:
         return parsed
     stamp = message.stamp(components.get("ts"), parsed.notes)
+    after_ms, is_late = 0, False
     if channel == "rpc":
-        held["ts"] = stamp.at_ms if stamp else 0
+        # Of two values at one instant the greater is kept, and that might be one that was only repeated.
+        behind_ms = int(held.get("ts", 0)) - stamp.at_ms if stamp else -1
+        is_late = behind_ms >= ECHO_MS
+        after_ms = 0 if is_late else max(behind_ms + 1, 0)
+        held["ts"] = stamp.at_ms + after_ms if stamp else 0
     elif echo and held.get("ts"):
         held["ts"] += 1
         stamp = Stamp(int(held["ts"]))
@@ -136,10 +143,10 @@ def _gen2(message: DeviceMessage, components: dict[str, object], channel: str) -
         held.update(values)
     steady = {f: value for f, value in held.items() if _signal(f) and not _signal(f).startswith("energy_wh")}
     fields = [
-        ParsedField(field, value, _signal(field), of_all_lines=field.endswith(_SUMS))
-        for field, value in (steady | told).items()
+        ParsedField(field, value, _signal(field), of_all_lines=field.endswith(_SUMS), sender=sender)
+        for field, value in (told if is_late else steady | told).items()
     ]
-    parsed.rows.append(ParsedRow(fields, stamp))
+    parsed.rows.append(ParsedRow(fields, stamp, after_ms=after_ms))
     return parsed
 
 
