@@ -102,11 +102,68 @@ def test_a_running_total_stays_one(mill, levels, kwh):
     assert (result["signals"], mill.status()["energy_kwh"]) == (["energy_wh"], pytest.approx(kwh, abs=0.002))
 
 
-def test_where_the_course_could_be_either_the_user_is_told_and_can_choose(mill):
-    content = table("time,energy_wh", [f"{at(n)},{working(n, 200)}" for n in range(-10, 70, 10)])
-    assert "map it to interval_wh" in mill.load(content, preview=True)["notes"][0]
+def test_a_total_by_name_that_looks_like_intervals_is_asked_about(mill):
+    content = table("time,energy_wh", [f"{at(n)},{working(n, 200)}" for n in range(-10, 80, 10)])
+    assert "makes 0.2 kWh, or the energy of each interval, which makes 1.2 kWh" in mill.refusal(content)
     mill.load(content, map="energy_wh=interval_wh")
     assert mill.totals() == (1, 1.2, 1)
+
+
+def days(*kwh, heading="Energía (kWh)"):
+    return table(f"Fecha;{heading}", [f"{20 + n}/11/2026;{each}" for n, each in enumerate(kwh)])
+
+
+@pytest.mark.parametrize(("choice", "kwh"), [("energy_wh", 0.9), ("interval_wh", 11.9)])
+def test_where_both_readings_are_plausible_the_user_must_choose(mill, choice, kwh):
+    content = days(2.5, 2.9, 3.1, 3.4)
+    assert f"--map 2={choice}" in mill.refusal(content)
+    mill.load(content, map=f"2={choice}")
+    assert mill.status()["energy_kwh"] == pytest.approx(kwh)
+
+
+def hourly(*day):
+    """The same for two days, from midnight in Lima."""
+    values = [*day, *[day[-1]] * (24 - len(day))] * 2
+    return table("time,kWh", [f"{at(60 * (n - 8))},{kwh}" for n, kwh in enumerate(values)])
+
+
+@pytest.mark.parametrize(
+    ("content", "kwh"),
+    [
+        (hourly(*[0] * 8, 1.2, 1.2, 0.6, 1.21, 0, 0, 1.19, 0), 10.8),
+        (hourly(*[0] * 8, 1.2, 1.2, 1.2, 0), 7.2),
+        (hourly(*[0] * 8, 1.2, 2.4), 4.8),
+        (days(2.5, 2.9, 3.1, 3.4, heading="Lectura (kWh)"), 0.9),
+        (days(812.5, 815, 818), 5.5),
+    ],
+    ids=[
+        "by the hour",
+        "steady by the hour",
+        "a total for today",
+        "named as a reading",
+        "too great for a day",
+    ],
+)
+def test_what_a_person_could_tell_is_not_asked(mill, content, kwh):
+    mill.load(content)
+    assert mill.status()["energy_kwh"] == pytest.approx(kwh)
+
+
+@pytest.mark.parametrize(
+    ("amps", "level", "kwh"),
+    [
+        (7, lambda n: 52 + n / 50, 1.2),
+        (7, lambda n: 52 + n // 5 / 10, 1.2),
+        (0.02, lambda n: 520 + n / 50, 0.0012),
+    ],
+    ids=["kWh", "coarse kWh", "Wh on standby"],
+)
+def test_a_counter_with_no_unit_beside_a_current_gets_the_one_that_fits(mill, amps, level, kwh):
+    result = mill.load(
+        table("fecha,corriente,energia", [f"{at(n)},{amps},{level(n):.3f}" for n in range(61)])
+    )
+    assert mill.status()["energy_kwh"] == pytest.approx(kwh)
+    assert result["notes"] == ["column 'energia' gives no unit, and is read in kWh"] * (amps == 7)
 
 
 def test_one_row_cannot_show_how_long_an_interval_is(mill):

@@ -54,6 +54,14 @@ LONG = {
     "Home Assistant": history(plug_power=1200, plug_power_factor=0.8, plug_voltage=220)
     + f"sensor.plug_power,unavailable,{at(62)}\nsensor.plug_power,unknown,{at(63)}\nswitch.plug,on,{at(0)}\n",
     "Home Assistant, from Tasmota": history(tasmota_energy_power=1200, tasmota_energy_voltage=220),
+    "Home Assistant, with all of Tasmota's entities": history(
+        **{
+            f"tasmota_energy_{name}": 9
+            for name in ("apparentpower", "reactivepower", "factor", "frequency", "today")
+        },
+        tasmota_energy_power=1200,
+        tasmota_energy_voltage=220,
+    ),
     "name, value and unit": table(
         "timestamp,name,value,unit",
         sorted(rows("{time},{name},{value},kW", P=1.2) + rows("{time},{name},{value},V", U=220)),
@@ -118,6 +126,27 @@ def test_several_machines_are_never_mixed(mill, form):
     result = mill.load(SEVERAL[form], source="north")
     assert (result["signals"], mill.totals()) == (["power_w"], (1, 1.2, 1))
     assert "'south' left out" in result["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "in_turns"), [("Equipo", True), ("Equipo", False), ("Nro molino", False), ("Galpón", True)]
+)
+def test_numbered_machines_are_never_mixed(mill, heading, in_turns):
+    lines = [f"{at(n + k / 3 - 1 / 3)};{k};{working(n, 1200 * k)}" for k in (1, 2) for n in range(-300, 61)]
+    content = table(f"Fecha;{heading};Potencia (W)", sorted(lines) if in_turns else lines)
+    assert "several machines or devices: '1', '2'" in mill.refusal(content)
+    mill.load(content, source="1")
+    assert mill.totals() == (1, 1.2, 1)
+
+
+@pytest.mark.parametrize(
+    ("heading", "numbers"), [("Motor", (1, 0)), ("Nro lote", (1, 2)), ("Equipo", (3, 3))]
+)
+def test_a_column_of_other_numbers_splits_nothing(mill, heading, numbers):
+    mill.load(
+        table(f"time,{heading},power", [f"{at(n)},{numbers[n > 30]},{working(n, 1200)}" for n in MINUTES])
+    )
+    assert mill.totals() == (1, 1.2, 1)
 
 
 @pytest.mark.parametrize(
@@ -191,6 +220,7 @@ def test_a_user_can_say_what_the_columns_and_the_names_are(mill):
 def test_two_values_for_one_instant_are_reported(mill):
     assert mill.load(table("time,power_w", [f"{at(0)},5", f"{at(0.5)},5", f"{at(0)},5"]))["notes"] == []
     (note,) = mill.load(table("time,power_w", [f"{at(0.5)},6", f"{at(1.5)},5", f"{at(1.5)},7"]))["notes"]
+    assert "cannot be undone or replaced" in note
     assert note.startswith("2 values differ") and "first power_w at 2026-12-01 08:00:30" in note
 
 

@@ -30,6 +30,27 @@ def test_a_technician_chooses_what_each_column_is_and_sees_it_before_it_is_store
     assert mill.totals() == (1, 1.2, 1)
 
 
+def test_what_is_chosen_after_the_preview_is_imported(site, mill, phone):
+    pages, page = Pages(site), phone.page
+    content = table("time,f1,f2,f3", [at(n) + f",{working(n, 0.4)}" * 3 for n in range(61)])
+    with serving(pages.app) as address:
+        session = pages.session(pages.user("ana", "technician"))
+        phone.context.add_cookies([{"name": SESSION, "value": session, "url": address}])
+        page.goto(f"{address}/production/import?kind=readings&machine={mill.rig.installed.slug}")
+        page.set_input_files("#file", {"name": "log.csv", "mimeType": "text/csv", "buffer": content.encode()})
+        phone.tap("See the preview")
+        page.get_by_text("How to read the file", exact=True).click()
+        with page.expect_navigation():
+            page.press("#timezone", "Enter")
+        assert "cannot be undone or replaced" in page.inner_text("main")
+        page.get_by_text("How to read the file", exact=True).click()
+        for phase in (1, 2, 3):
+            page.select_option(f"#column-{phase + 1}", label=f"Power, phase {phase} (kW)")
+        phone.tap("Import now")
+        page.get_by_text("Imported: 61 new readings from 61 rows").wait_for()
+    assert mill.totals() == (1, 1.2, 1)
+
+
 def preview(site, machine, content):
     technician = Pages(site).visitor("technician")
     sent = {"kind": "readings", "machine": machine.rig.installed.slug}
@@ -49,6 +70,8 @@ def test_the_page_asks_for_the_day_of_a_list(site, sheller):
     assert "say which day it is from" in words(shown) and 'name="day"' in shown.text
     mistyped = technician.get("/production/import/1", params=sent | {"day": "2026-12-01", "clock": "noon"})
     assert "Write a time of day such as 14:30." in words(mistyped)
+    unchecked = technician.submit("/production/import/1", **sent, day="2026-12-01", clock="noon")
+    assert "Write a time of day such as 14:30." in words(unchecked)
     technician.submit("/production/import/1", **sent, day="2026-12-01", clock="14:00")
     assert sheller.stored("dose_g") == {"14:00:00": 251, "14:00:01": 249}
 

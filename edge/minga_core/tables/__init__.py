@@ -2,7 +2,7 @@
 
 `text`, `header`, `numbers` and `dates` work on any rows of cells. For readings, start at `readings`. It finds
 the headings (`grid`), the time (`timing`), the series of values (`series`) and the signal of each (`columns`,
-`energy`), and then reads the rows (`scanning`).
+`energy`), and then reads the rows (`scanning`). Rows that cover a stretch of time go through `intervals`.
 """
 
 from minga_core.tables.block import Block

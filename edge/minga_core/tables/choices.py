@@ -9,12 +9,23 @@ from minga_core.tables.numbers import DecimalMark
 
 
 @dataclass(frozen=True)
+class Draw:
+    """What a machine's motor takes from the mains."""
+
+    on_w: float  # it is off below this
+    no_load_w: float
+    working_w: float
+    working_a: float | None
+
+
+@dataclass(frozen=True)
 class MachineFacts:
     """What is known of the machine, which settles what a person could see for themselves."""
 
     names: tuple[str, ...] = ()  # to find it among several in one file
     power_w: float | None = None  # its motor's rating, to tell Wh from kWh
     dose_g: float | None = None  # its doser's set point, to tell g from kg
+    draw: Draw | None = None  # to tell for how much of an interval it ran
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from minga_core.tables.headings import (
     meaning_of,
     words_of,
 )
+from minga_core.tables.phases import phase_meanings
 from minga_core.tables.rows import Hint, Message, TableError, quoted
 from minga_core.tables.series import Series
 from minga_core.tables.vocabulary import IGNORE, TIME, VALUE, Unit
@@ -111,7 +112,12 @@ def _candidates(grid: Grid, series: list[Series], choices: Choices, notes: list[
     """Each series that is not ignored, with what its name or the user says that it is."""
     own = tuple(word for name in choices.machine.names for word in words_of(name))
     meanings = {each: meaning_of(each.name, each.unit, own) for each in series}
+    meanings |= (phases := phase_meanings(series, own))
     by_name, by_column = _mapped_series(grid, series), _mapped_columns(grid, meanings, notes)
+    if labels := [
+        quoted(each.label) for each in phases if each not in by_name and each.index not in by_column
+    ]:
+        notes.append(Message("{names} are read as the phases of one machine", names=", ".join(labels)))
     names_in_column = Counter(index for index, _ in {(each.index, each.name) for each in series})
     candidates = []
     for each, meaning in meanings.items():

@@ -1,75 +1,52 @@
-"""Telling a meter's running total from the energy of each interval, and Wh from kWh."""
+"""Settling what each column of energy holds, and whether it is in Wh or kWh."""
 
-import math
-import re
-from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import pairwise
+from statistics import median_low
 
 from minga_core.signals import base_signal
 from minga_core.tables.choices import MachineFacts
 from minga_core.tables.columns import SignalColumn
+from minga_core.tables.courses import Course, Kind, kind_of, survey
 from minga_core.tables.headings import RETURNED_ENERGY, words_of
-from minga_core.tables.intervals import HOUR_MS, Intervals
+from minga_core.tables.intervals import HOUR_MS, MAX_SLACK_MS, Intervals
 from minga_core.tables.layout import Layout
 from minga_core.tables.rows import Hint, Message, TableError
-from minga_core.tables.scanning import Scan
+from minga_core.tables.scanning import LENGTH
 from minga_core.tables.vocabulary import INTERVAL_ENERGY, Unit, own_name, squash
 
-_SURVEY_SAMPLES = 20_000  # of each column, which show its pace and its course
 _MAX_INTERVAL_MS = 25 * HOUR_MS
-_MAX_RATINGS = 10  # a motor draws less than this many times its rating, even when it is locked
-_MAX_WORKING_RATINGS = 3  # and less than this many for as long as an interval
-_MAX_POWER_W = 200_000  # where the motor is not known
+_MAX_WORKING_RATINGS = 3  # a motor draws less than this many times its rating for as long as an interval
 _REVERSED = 3  # times the energy drawn that must come back, for the clamp to be the wrong way round
+_STANDBY = 0.2  # of the working draw
 _KWH = Unit(1000)
-_BY_INTERVAL = frozenset(("interval", "intervalo", "period", "periodo", "delta", "per", "por"))
-_MAYBE_BY_INTERVAL = frozenset(("consumption", "consumed", "consumo", "usage", "used", "import", "act"))
-# Columns that only a Shelly's own log has, whose "total" is that of one interval.
-_SHELLY_LOG = re.compile(r"returnedenergywh[a-c\d]?|[abc]?((max|min)actpower|(max|min|avg)voltage)")
 _AS_TOTAL = Hint("; if it is a running total, map it to energy_wh")
 _AS_INTERVALS = Hint("; if it is the energy of each interval, map it to interval_wh")
-
-
-@dataclass
-class _Course:
-    """A column's first samples, and the sum of all of them."""
-
-    samples: dict[int, float] = field(default_factory=dict)
-    total: float = 0.0
-
-    @property
-    def steps(self) -> list[tuple[int, float, float]]:
-        """The ms from each sample to the next, and the two values."""
-        return [
-            (end - start, old, new) for (start, old), (end, new) in pairwise(sorted(self.samples.items()))
-        ]
-
-    @property
-    def pace_ms(self) -> int | None:
-        """The usual time between samples. Of two that are as common, the shorter: the other is a gap."""
-        gaps = Counter(gap if gap < 10_000 else round(gap, -3) for gap, _, _ in self.steps)
-        return max(gaps, key=lambda gap: (gaps[gap], -gap), default=None)
 
 
 def settle_energy(
     layout: Layout, machine: MachineFacts, notes: list[Message]
 ) -> tuple[Layout, Intervals | None]:
     """Read the columns of energy to decide what each holds. What was assumed is added to `notes`."""
-    drawn = [each for each in layout.columns if base_signal(each.signal) in ("energy_wh", INTERVAL_ENERGY)]
-    drawn = [each for each in drawn if each.expected]
-    returned = [
-        each for each in layout.columns if base_signal(each.signal) == RETURNED_ENERGY and each.expected
-    ]
-    if not drawn:
+    drawn, returned = _columns(layout, "energy_wh", INTERVAL_ENERGY), _columns(layout, RETURNED_ENERGY)
+    has_ends, has_power = layout.timing.end is not None, bool(_columns(layout, "power_w"))
+    meters = _columns(layout, "power_w") or _columns(layout, "current_a")
+    if not (drawn or (has_ends and meters)):
         return layout, None
-    courses = _survey(replace(layout, columns=drawn + returned, coarse_ms=0), whole=bool(returned))
-    max_w = _MAX_RATINGS * machine.power_w if machine.power_w else _MAX_POWER_W
-    has_power = any(each.expected and base_signal(each.signal) == "power_w" for each in layout.columns)
-    by_interval = [each for each in drawn if _is_by_interval(each, courses[each.signal], layout, max_w)]
+    surveyed = drawn + returned + (meters if has_ends or not all(each.unit for each in drawn) else [])
+    courses = survey(replace(layout, columns=surveyed, coarse_ms=0, with_lengths=has_ends), bool(returned))
+    kinds = {each: kind_of(each, courses, layout, machine.power_w) for each in drawn}
+    by_interval = [each for each in drawn if kinds[each] is Kind.INTERVALS]
     if not by_interval:
-        changed = {each: _as_total(each, courses[each.signal], machine, has_power, notes) for each in drawn}
-        return replace(layout, columns=[changed.get(each, each) for each in layout.columns]), None
+        stood_still = _stood_still(meters, courses, machine)
+        changed = {
+            each: _as_total(each, courses[each.signal], machine, has_power, stood_still, notes)
+            for each in drawn
+        }
+        for each in drawn:
+            if kinds[each] is Kind.EITHER and not has_power:
+                raise _which_kind(each, changed[each], courses[each.signal])
+        return _as_given(layout, changed, meters, courses, machine, notes)
     if has_power and not any(each.mapped for each in by_interval):
         notes.append(
             Message(
@@ -79,84 +56,122 @@ def settle_energy(
             )
         )
         changed = {each: replace(each, signal=_renamed(each)) for each in by_interval}
-        return replace(layout, columns=[changed.get(each, each) for each in layout.columns]), None
+        return _as_given(layout, changed, meters, courses, machine, notes)
     # The phases of one meter are of one kind, though an idle one does not show it.
     phases = [each for each in drawn if each in by_interval or ("." in each.signal and not each.mapped)]
-    pace_ms = _pace_ms(phases, courses, layout)
+    pace_ms = _pace_ms(phases, courses)
     changed = {each: _as_intervals(each, courses[each.signal], pace_ms, machine, notes) for each in phases}
     terms = {}
     for each, column in changed.items():
         back = next((it for it in returned if _phase(it) == _phase(each)), None)
         terms["power_w" + _phase(each)] = [column.signal, *_reversed(each, back, courses, notes)]
+    is_log = _is_log(courses[LENGTH])
+    notes.append(_about_intervals(phases[0], None if is_log else pace_ms))
+    columns = [changed.get(each, each) for each in layout.columns]
+    layout = replace(layout, columns=columns, coarse_ms=0, with_lengths=has_ends)
+    return layout, Intervals(
+        pace_ms, layout.timing.at_end, terms, _voltage_range(layout), machine.draw, is_log
+    )
+
+
+def _columns(layout: Layout, *signals: str) -> list[SignalColumn]:
+    return [each for each in layout.columns if each.expected and base_signal(each.signal) in signals]
+
+
+def _as_given(
+    layout: Layout,
+    changed: dict[SignalColumn, SignalColumn],
+    meters: list[SignalColumn],
+    courses: dict[str, Course],
+    machine: MachineFacts,
+    notes: list[Message],
+) -> tuple[Layout, Intervals | None]:
+    """Keep the table's own power or current. If its rows say when they end, it lasts until then."""
+    layout = replace(layout, columns=[changed.get(each, each) for each in layout.columns])
+    if layout.timing.end is None or not (meters and courses[LENGTH].samples):
+        return layout, None
     notes.append(
-        Message(
-            "{column} is read as the energy of each {minutes} min, and kept as their mean power; "
-            "starts and stops are known only to within that time{hint}",
-            column=phases[0].label,
-            minutes=round(pace_ms / 60_000, 2) if pace_ms % 60_000 else pace_ms // 60_000,
+        Message("each row lasts until its time in {column}", column=layout.grid.label(layout.timing.end))
+    )
+    signals = [each.signal for each in meters]
+    return replace(layout, coarse_ms=0, with_lengths=True), Intervals(
+        _pace_ms(meters, courses), False, {}, None, machine.draw, _is_log(courses[LENGTH]), signals
+    )
+
+
+def _is_log(lengths: Course) -> bool:
+    """Whether the rows are runs with stops between them, and not a meter's intervals end to end."""
+    apart = [
+        later - start - length > MAX_SLACK_MS for (start, length), (later, _) in pairwise(lengths.ordered)
+    ]
+    return bool(lengths.samples) and sum(apart) * 2 >= len(apart)
+
+
+def _about_intervals(column: SignalColumn, pace_ms: int | None) -> Message:
+    if pace_ms is None:
+        return Message(
+            "{column} is read as the energy of each row, from its start to its end{hint}",
+            column=column.label,
             hint=_AS_TOTAL,
         )
+    return Message(
+        "{column} is read as the energy of each {minutes} min, and kept as their mean power; "
+        "starts and stops are known only to within that time{hint}",
+        column=column.label,
+        minutes=round(pace_ms / 60_000, 2) if pace_ms % 60_000 else pace_ms // 60_000,
+        hint=_AS_TOTAL,
     )
-    layout = replace(layout, columns=[changed.get(each, each) for each in layout.columns], coarse_ms=0)
-    return layout, Intervals(pace_ms, layout.timing.at_end, terms, _voltage_range(layout))
 
 
-def _survey(layout: Layout, whole: bool) -> dict[str, _Course]:
-    courses = {column.signal: _Course() for column in layout.columns}
-    try:
-        for block in Scan(layout).blocks(_SURVEY_SAMPLES):
-            for signal, values in block.columns.items():
-                course = courses[signal]
-                samples = [
-                    pair for pair in zip(block.times_ms, values, strict=True) if not math.isnan(pair[1])
-                ]
-                course.total += sum(value for _, value in samples)
-                course.samples.update(samples[: _SURVEY_SAMPLES - len(course.samples)])
-            if not whole and all(len(each.samples) * 2 >= _SURVEY_SAMPLES for each in courses.values()):
-                break
-    except TableError:
-        pass  # the columns are empty, or the pass that reads them all will name the cause
-    return courses
+def _which_kind(column: SignalColumn, settled: SignalColumn, course: Course) -> TableError:
+    kwh = (1 if column.unit else (settled.unit or Unit()).scale) / 1000
+    return TableError(
+        "{column} could be a meter's running total, which makes {total} kWh, "
+        "or the energy of each interval, which makes {sum} kWh; say which{hint}",
+        column=column.label,
+        total=round(course.gain * kwh, 3),
+        sum=round(sum(course.samples.values()) * kwh, 3),
+        hint=Hint(
+            " with --map {column}=energy_wh or --map {column}=interval_wh",
+            column=column.series.index + 1 if column.series.key is None else column.label,
+        ),
+    )
 
 
-def _is_by_interval(column: SignalColumn, course: _Course, layout: Layout, max_w: float) -> bool:
-    """A running total only rises, but for resets. Amounts by interval also fall a little, and often."""
-    if column.mapped or base_signal(column.signal) == INTERVAL_ENERGY:
-        return base_signal(column.signal) == INTERVAL_ENERGY
-    words = set(words_of(column.series.name))
-    from_shelly = sum(bool(_SHELLY_LOG.fullmatch(squash(heading))) for heading in layout.grid.headings)
-    says_so = words & _BY_INTERVAL or (from_shelly and words & {"active", "act"})
-    steps, pace_ms = course.steps, course.pace_ms
-    if pace_ms is None:
-        return bool(says_so and course.samples)
-    rises, falls = sum(new > old for _, old, new in steps), sum(new < old for _, old, new in steps)
-    dips = sum(old / 2 < new < old for _, old, new in steps)
-    usual = sorted(course.samples.values())[len(course.samples) // 2]
-    possible = usual * HOUR_MS / pace_ms <= max_w
-    if says_so:
-        return possible or falls > 0
-    if words & _MAYBE_BY_INTERVAL and falls * 10 >= rises + falls > 0:
-        return possible
-    return possible and dips >= 2 and dips * 5 >= rises + falls
+def _stood_still(meters: list[SignalColumn], courses: dict[str, Course], machine: MachineFacts) -> bool:
+    """Whether the power or the current shows only standby, whose Wh are as few as a working motor's kWh."""
+    peaks = [
+        max(courses[each.signal].samples.values(), default=0) for each in meters if each.signal in courses
+    ]
+    if not (peaks and machine.draw):
+        return False
+    is_power = base_signal(meters[0].signal) == "power_w"
+    return sum(peaks) <= _STANDBY * (machine.draw.working_w if is_power else machine.draw.working_a or 0)
 
 
 def _as_total(
-    column: SignalColumn, course: _Course, machine: MachineFacts, has_power: bool, notes: list[Message]
+    column: SignalColumn,
+    course: Course,
+    machine: MachineFacts,
+    has_power: bool,
+    stood_still: bool,
+    notes: list[Message],
 ) -> SignalColumn:
-    steps = course.steps
-    falls, changes = sum(new < old for _, old, new in steps), sum(new != old for _, old, new in steps)
-    if falls and falls * 5 >= changes:
+    if course.falls and course.falls * 4 >= course.rises:
         notes.append(
             Message(
                 "{column} is read as a running total, though it falls {count} times{hint}",
                 column=column.label,
-                count=falls,
+                count=course.falls,
                 hint=_AS_INTERVALS,
             )
         )
-    documented_as_wh = column.mapped or (column.plain and column.series.key is None)
-    if column.unit or documented_as_wh or not steps:
+    if column.unit or not course.steps:
         return column
+    in_kwh = course.rises > 0 and not stood_still and _fits_kwh(course.fastest_rise, machine)
+    documented_as_wh = column.mapped or (column.plain and column.series.key is None)
+    if documented_as_wh:
+        return _in_unit(column, in_kwh, notes) if in_kwh else column
     if has_power or not machine.power_w:
         notes.append(
             Message(
@@ -166,25 +181,25 @@ def _as_total(
             )
         )
         return replace(column, signal=f"other.{own_name(column.series.label)}"[:64], expected=False)
-    rates = sorted((new - old) * HOUR_MS / gap for gap, old, new in steps if new > old) or [0]
-    return _in_likely_unit(column, rates[len(rates) * 3 // 4], machine.power_w, notes)
+    return _in_unit(column, in_kwh or not course.rises, notes)
 
 
 def _as_intervals(
-    column: SignalColumn, course: _Course, pace_ms: int, machine: MachineFacts, notes: list[Message]
+    column: SignalColumn, course: Course, pace_ms: int, machine: MachineFacts, notes: list[Message]
 ) -> SignalColumn:
     is_shellys = "act" in words_of(column.series.name)  # its headings give no unit, and it is always Wh
-    if column.unit is None and not (column.mapped or is_shellys):
-        peak = max(course.samples.values(), default=0) * HOUR_MS / pace_ms
-        column = _in_likely_unit(column, peak, machine.power_w, notes)
+    if column.unit is None and not is_shellys:
+        in_kwh = _fits_kwh(max(course.samples.values(), default=0) * HOUR_MS / pace_ms, machine)
+        column = _in_unit(column, in_kwh, notes) if in_kwh or not column.mapped else column
     return replace(column, signal=INTERVAL_ENERGY + _phase(column))
 
 
-def _in_likely_unit(
-    column: SignalColumn, per_hour: float, rated_w: float | None, notes: list[Message]
-) -> SignalColumn:
-    """Take kWh if the motor could draw that many in an hour."""
-    in_kwh = rated_w is not None and per_hour * 1000 <= _MAX_WORKING_RATINGS * rated_w
+def _fits_kwh(per_hour: float, machine: MachineFacts) -> bool:
+    """Whether the motor could draw that many kWh in an hour."""
+    return machine.power_w is not None and per_hour * 1000 <= _MAX_WORKING_RATINGS * machine.power_w
+
+
+def _in_unit(column: SignalColumn, in_kwh: bool, notes: list[Message]) -> SignalColumn:
     notes.append(
         Message(
             "column {column} gives no unit, and is read in {unit}",
@@ -195,7 +210,9 @@ def _in_likely_unit(
     return replace(column, unit=_KWH if in_kwh else Unit())
 
 
-def _pace_ms(columns: list[SignalColumn], courses: dict[str, _Course], layout: Layout) -> int:
+def _pace_ms(columns: list[SignalColumn], courses: dict[str, Course]) -> int:
+    if lengths := courses[LENGTH].samples:
+        return int(median_low(lengths.values()))
     pace_ms = min(filter(None, (courses[column.signal].pace_ms for column in columns)), default=None)
     if pace_ms is None or pace_ms > _MAX_INTERVAL_MS:
         raise TableError(
@@ -207,7 +224,7 @@ def _pace_ms(columns: list[SignalColumn], courses: dict[str, _Course], layout: L
 
 
 def _reversed(
-    drawn: SignalColumn, returned: SignalColumn | None, courses: dict[str, _Course], notes: list[Message]
+    drawn: SignalColumn, returned: SignalColumn | None, courses: dict[str, Course], notes: list[Message]
 ) -> list[str]:
     """The column of returned energy, if that is where a reversed clamp has put what the machine drew."""
     if returned is None:

@@ -44,7 +44,8 @@ _NOT_IT = _set(
     "solar pv dc tx rx wifi rssi cpu chip internal device wind viento dew max min maximum minimum maxima "
     "minima maximo minimo peak pico limit threshold target objetivo setpoint set rated nominal raw adc tare "
     "tara gross bruto offset neutral n today yesterday daily weekly monthly hoy ayer cost costo price precio "
-    "status mode on off number std stddev sd thd error angle unbalance imbalance loop"
+    "status mode on off number std stddev sd thd error angle unbalance imbalance loop frequency frecuencia "
+    "freq starttime totalstarttime"
 )
 # These do not say whose it is.
 _NEUTRAL = _set(
@@ -56,6 +57,9 @@ _NEUTRAL = _set(
     "i u p e field"
 )
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_GLUED = re.compile(
+    r"\b(apparent|reactive|active|import|export|power)(power|energy|active|reactive|factor)\b"
+)
 _WORD = re.compile(r"[a-z0-9]+|%")
 _NUMBERED = re.compile(rf"(?<![a-z])({'|'.join(_QUANTITIES)}|phase|fase)(\d)(?![a-z\d])", re.IGNORECASE)
 # A unit that is not set apart must be unmistakable: a column may well be called C, MA or CV.
@@ -73,7 +77,8 @@ class Meaning(NamedTuple):
 
 
 def words_of(text: str) -> Words:
-    return tuple(_WORD.findall(fold(_CAMEL.sub(" ", text.replace("º", "°")))))
+    words = " ".join(_WORD.findall(fold(_CAMEL.sub(" ", text.replace("º", "°")))))
+    return tuple(_GLUED.sub(r"\1 \2", words).split())
 
 
 def is_neutral(word: str) -> bool:
@@ -186,5 +191,10 @@ def _qualified(base: str, unit: Unit | None, words: list[str]) -> Meaning | None
         labels = [word for word in rest if word in _PHASES] + after_phase + lone_letter
         if labels and (phase := (_PHASES | _PHASE_LABELS).get(labels[0], 0)):
             rest.remove(labels[0])
+    return Meaning(phase_signal(base, phase), unit, tuple(rest))
+
+
+def phase_signal(base: str, phase: int) -> str:
+    """The signal of one phase. The first phase's current and voltage are the machine's own."""
     has_suffix = phase > 1 or (phase == 1 and base in _ADDS_UP)
-    return Meaning(f"{base}.l{phase}" if has_suffix else base, unit, tuple(rest))
+    return f"{base}.l{phase}" if has_suffix else base

@@ -46,6 +46,7 @@ class Layout:
     coarse_ms: int = 0
     newest_first: bool = False
     is_list: bool = False  # of doses, whose times are made up
+    with_lengths: bool = False  # a scan also gives the time from each row's start to its end
 
 
 def split_table(grid: Grid, choices: Choices) -> tuple[Timing, Split]:

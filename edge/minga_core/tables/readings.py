@@ -47,13 +47,14 @@ class ReadingsTable:
 
     def blocks(self, block_rows: int) -> Iterator[Block]:
         """Yield the readings, about `block_rows` at a time."""
-        notes, intervals = self._notes, self.intervals
+        intervals, said = self.intervals, set[str]()
         rows = max(block_rows // intervals.readings_per_row, 1) if intervals else block_rows
         for read in Scan(self.layout).blocks(rows):
             block = intervals.as_mean_power(read) if intervals else read
             if self.by_phase and not self.layout.keys:
                 _add_total_power(block)
-            block.notes[:0], notes = notes, []
+            block.notes = [note for note in (*self._notes, *block.notes) if note not in said]
+            said.update(block.notes)
             yield block
 
 

@@ -11,7 +11,7 @@ from operator import itemgetter
 from minga_core.tables.block import Block, missing
 from minga_core.tables.cells import mostly_numbers, values_of
 from minga_core.tables.columns import SignalColumn
-from minga_core.tables.dates import TimeParser
+from minga_core.tables.dates import TimeParser, is_clock
 from minga_core.tables.grid import is_total
 from minga_core.tables.layout import Layout
 from minga_core.tables.outages import Outages
@@ -25,6 +25,7 @@ _MAX_PROBLEMS_BEFORE_A_READING = 50_000
 _MAX_ROWS_AT_ONE_TIME = 6000
 _TIME_RANGE_MS = range(0, 7_258_118_400_000)  # 1970 to 2199
 _DAY_MS = 86_400_000
+LENGTH = "length in ms"  # a column beside the signals, none of which has spaces in its name
 
 # Rows that follow one another: whether their times are local, their times, their lines and their cells.
 _Run = tuple[bool, Sequence[int], Sequence[int], Sequence[list[str]]]
@@ -55,6 +56,8 @@ class Scan:
             for local, times, lines, cells in self._dated_at_once(chunk) or self._dated_in_runs(chunk):
                 times = self._spread(times, cells) if self._layout.coarse_ms else times
                 self._outages.close(times, cells, columns := self._columns(lines, cells))
+                if self._layout.with_lengths:
+                    columns[LENGTH] = self._lengths(lines, cells, columns)
                 times_ms, columns = _with_values(times, columns)
                 if not times_ms:
                     continue
@@ -135,12 +138,15 @@ class Scan:
         for line, cells in chunk:
             if timing.start and is_total(cells):
                 continue
+            text = self._time_text(cells)
             try:
                 if len(cells) != width:
                     cells = fitted(cells, width)
                 if timing.date is not None and timing.clock is not None:
                     _check_clock(cells[timing.date], cells[timing.clock])
-                ms, zoned = parse(text := self._time_text(cells))
+                    if is_clock(text):
+                        raise TableError("{cell} has no date; write it in this row", cell=quoted(text))
+                ms, zoned = parse(text)
                 local = not zoned
                 if local and wall and ms in _TIME_RANGE_MS:
                     ms, local = wall.to_utc(ms), False
@@ -151,6 +157,20 @@ class Scan:
                     self._problems.append(Problem(line, message_of(error)))
             else:
                 yield local, ms, line, cells
+
+    def _lengths(
+        self, lines: Sequence[int], rows: Sequence[list[str]], columns: "dict[str, array[float]]"
+    ) -> "array[float]":
+        """The length of each row that has a value and an end."""
+        lengths = missing(len(rows))
+        for at, cells in enumerate(rows):
+            if not all(math.isnan(values[at]) for values in columns.values()):
+                try:
+                    lengths[at] = self._layout.timing.length_ms(cells, self._parser)
+                except ValueError:
+                    reason = Message("the row has no end after its start, so it is given the usual length")
+                    self._problems.append(Problem(lines[at], reason))
+        return lengths
 
     def _spread(self, times: Sequence[int], rows: Sequence[list[str]]) -> list[int]:
         """Give the rows of one series that share a time their own times, in order.

@@ -31,6 +31,12 @@ _SOURCES = re.compile(
     r"(id|nombre)?(de|del)?(entity|device|dev|machine|meter|sensor|host|node|logger|equipment|asset|channel|"
     r"circuit|topic|maquina|equipo|dispositivo|medidor|nodo|canal)(id|name|eui|no|number)?|tags"
 )
+# A heading of these words numbers machines, as "Nro molino" does.
+_MACHINES = re.compile(r"molino|mill|motor|bomba|pump|prensa|press|planta?|linea|line|estacion|station|plug")
+_NUMBERING = frozenset(
+    ("id", "n", "no", "nro", "num", "numero", "number", "cod", "codigo", "code", "de", "del")
+)
+_ALSO_READINGS = ("meter", "medidor", "sensor", "channel", "canal", "motor")  # a column of them may be values
 # These are keys only beside a column of values that has no name of its own.
 _NAMES = re.compile(
     r"(field|measurement|measure|metric|signal|senal|variable|parameter|parametro|quantity|magnitud|key|clave|"
@@ -44,6 +50,7 @@ _REMARKS = re.compile(
 )
 _PHASE_LABEL = re.compile(r"l?[123]|[abcrst]", re.IGNORECASE)
 _MAX_ALTERNATING = 10
+_MAX_UNNAMED = 4  # machines that numbers are taken for, under a heading that does not say so
 _MEASUREMENT = ("measurement", "name")
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
 _TAG_PAIRS = re.compile(r"(?:^|(?<!\\),)((?:[^=,\\]|\\.)+)=")
@@ -157,7 +164,9 @@ def _is_key(grid: Grid, timing: Timing, index: int, beside_nameless: bool) -> bo
         return True
     if heading in _PHASES:  # it may also be a stage of the work
         are_labels = grid.mostly(lambda cell: bool(_PHASE_LABEL.fullmatch(cell.strip())), index)
-        return are_labels and (is_text or _separates_rows(grid, timing, index))
+        return are_labels and (is_text or _separates_rows(grid, timing, index) or _alternates(grid, index))
+    if not is_text and _numbers_machines(grid, timing, index):
+        return True
     if _SOURCES.fullmatch(heading):
         is_identifier = heading.endswith("id") and not grid.mostly(is_epoch, index)
         return is_text or is_identifier or _separates_rows(grid, timing, index)
@@ -172,6 +181,31 @@ def _is_key(grid: Grid, timing: Timing, index: int, beside_nameless: bool) -> bo
     return grid.from_influxdb or _separates_rows(grid, timing, index) or _alternates(grid, index)
 
 
+def _numbers_machines(grid: Grid, timing: Timing, index: int) -> bool:
+    """Whether a column of a few whole numbers says whose each row is, by its heading or by taking turns."""
+    heading, cells = grid.headings[index], [cell.strip() for cell in grid.cells(index)]
+    labels = set(cells)
+    if not all(map(str.isdecimal, labels)) or len(labels) > max(len(cells) / 2, 2):
+        return False
+    if meaning_of(heading) or _REMARKS.fullmatch(squash(heading)):
+        return False
+    words = words_of(heading)
+    nouns = [word for word in words if word not in _NUMBERING]
+    are_small = all(len(label) <= 2 for label in labels)
+    turns = sum(one != other for one, other in pairwise(cells))
+    in_rotation = len(labels) > 1 and turns >= 0.9 * (len(cells) - 1)
+    if len(nouns) == 1 and (_SOURCES.fullmatch(nouns[0]) or _MACHINES.fullmatch(nouns[0])):
+        on_or_off = "0" in labels and labels <= {"0", "1"}
+        readings = nouns[0] in _ALSO_READINGS and (not are_small or "0" in labels)
+        could_be_values = len(words) == 1 and (on_or_off or readings)
+        has_values = any(map(_names_a_quantity, grid.headings))
+        return in_rotation or (has_values and not could_be_values) or _separates_rows(grid, timing, index)
+    if len(nouns) < len(words):
+        return _alternates(grid, index) or _separates_rows(grid, timing, index)
+    are_few = len(labels) <= _MAX_UNNAMED and all(len(label) == 1 for label in labels)
+    return are_few and in_rotation and len(cells) >= 5 * len(labels)
+
+
 def _alternates(grid: Grid, index: int) -> bool:
     """Whether a column's few values take turns, as the names of devices do that each keep their own time."""
     cells = grid.cells(index)
@@ -181,7 +215,8 @@ def _alternates(grid: Grid, index: int) -> bool:
 
 def _separates_rows(grid: Grid, timing: Timing, index: int) -> bool:
     """Whether the same times come again under each of a column's few values, as for several devices."""
-    pairs = [(key_of(cells, timing.columns), cell_at(cells, index)) for _, cells in grid.sample]
+    time_text = timing.new_pass()
+    pairs = [(time_text(cells), cell_at(cells, index)) for _, cells in grid.sample]
     distinct, times, values = set(pairs), {time for time, _ in pairs}, {value for _, value in pairs}
     few_values = len(values) * 2 <= len(pairs)
     fills_the_grid = len(distinct) >= 0.6 * len(times) * len(values)

@@ -2,11 +2,19 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import count
 
+from minga_core.tables.clocks import (
+    DAY_MS,
+    CarriedDate,
+    clock_ms,
+    clock_text,
+    could_be_clocks,
+    refuse_decimal_hours,
+)
 from minga_core.tables.dates import TimeParser, has_clock, is_clock, is_date, is_epoch, is_serial
 from minga_core.tables.grid import MAP, Grid
 from minga_core.tables.headings import words_of
@@ -24,12 +32,32 @@ _PARTS = (
 # Of several columns of dates, one with such a word in its heading is the row's own time.
 _TIME_WORDS = ("changed", "updated", "start", "from", "inicio", "desde", "created", "time", "timestamp", "ts")
 _EPOCH_WORDS = frozenset((*_TIME_WORDS, "unix", "epoch", "seen", "at", "utc", "t"))
-_END_WORDS = frozenset(("end", "ending", "stop", "to", "fin", "final", "hasta"))
+_START_WORDS = ("start", "started", "begin", "from", "inicio", "inicial", "desde", "encendido", "arranque")
+_END_WORDS = frozenset(
+    (
+        "end",
+        "ending",
+        "ended",
+        "stop",
+        "stopped",
+        "finish",
+        "to",
+        "until",
+        "fin",
+        "final",
+        "hasta",
+        "termino",
+        "apagado",
+        "parada",
+    )
+)
 _DAY_OPTION = Hint(" with --day, as in --day 2026-05-20")
 _ELAPSED = re.compile(
     r"(?:elapsed|tiempo|time|t)*(?:(?P<ms>ms|millis(?:econds)?)|(?P<s>s|sec|seconds|seg|segundos))"
 )
-_HALF_DAY_MS = 43_200_000
+_HALF_DAY_MS = DAY_MS // 2
+_DATE_LENGTH = 10
+_MAX_LENGTH_MS = 32 * DAY_MS
 
 TimeText = Callable[[list[str]], str]
 
@@ -44,18 +72,33 @@ class Timing:
     elapsed: tuple[int, int] | None = None  # a column of the time since the start, and its unit in ms
     start: datetime | None = None  # given by the user, for a file with no dates
     at_end: bool = False  # each row is dated at the end of its interval
+    end: int | None = None  # the column that says when each row's interval or run ends
 
     @property
     def columns(self) -> list[int]:
         elapsed = self.elapsed[0] if self.elapsed else None
-        return [index for index in (self.date, self.clock, *self.parts, elapsed) if index is not None]
+        return [
+            index for index in (self.date, self.clock, *self.parts, elapsed, self.end) if index is not None
+        ]
+
+    def length_ms(self, cells: list[str], parser: TimeParser) -> int:
+        """The time from a row's start to its end. Raises ValueError if it has no end after its start."""
+        start, end = cell_at(cells, self.date), clock_text(cell_at(cells, self.end))
+        clock = clock_text(cell_at(cells, self.clock))
+        if is_clock(end):
+            length_ms = (clock_ms(end) - (clock_ms(clock) if clock else parser.parse(start)[0])) % DAY_MS
+        else:
+            length_ms = parser.parse(end)[0] - parser.parse(f"{start} {clock}")[0]
+        if not 0 < length_ms <= _MAX_LENGTH_MS:
+            raise ValueError(end)
+        return length_ms
 
     def new_pass(self) -> TimeText:
         """Return a function that gives each row's time as text. It must be given the rows in order."""
         if self.parts:
             return self._from_parts
         if self.date is not None:
-            return self._from_columns
+            return partial(self._from_columns, CarriedDate())
         if self.elapsed and self.start:
             return partial(_after, self.start, *self.elapsed)
         if self.clock is not None and self.start:
@@ -63,9 +106,11 @@ class Timing:
         start, seconds = self.start or datetime.min, count()  # noqa: DTZ901
         return lambda cells: (start + timedelta(seconds=next(seconds))).isoformat()
 
-    def _from_columns(self, cells: list[str]) -> str:
+    def _from_columns(self, carried: CarriedDate, cells: list[str]) -> str:
         day = cell_at(cells, self.date)
-        return day if self.clock is None else f"{day.strip()} {cell_at(cells, self.clock).strip()}"
+        return (
+            day if self.clock is None else carried.text(day.strip(), clock_text(cell_at(cells, self.clock)))
+        )
 
     def _from_parts(self, cells: list[str]) -> str:
         year, month, day, *clock = (cell_at(cells, index).strip() for index in self.parts)
@@ -77,17 +122,16 @@ class _ClockOnly:
 
     def __init__(self, column: int, start: datetime) -> None:
         self._column, self._day, self._last_ms = column, start.date(), 0
-        self._parse = TimeParser(None).parse
 
     def text(self, cells: list[str]) -> str:
-        clock = cell_at(cells, self._column).strip()
+        clock = clock_text(cell_at(cells, self._column))
         try:
-            clock_ms = self._parse(f"1970-01-01 {clock}")[0]
+            time_ms = clock_ms(clock)
         except ValueError:
             return clock
-        if clock_ms < self._last_ms - _HALF_DAY_MS:
+        if time_ms < self._last_ms - _HALF_DAY_MS:
             self._day += timedelta(days=1)
-        self._last_ms = clock_ms
+        self._last_ms = time_ms
         return f"{self._day} {clock}"
 
 
@@ -108,13 +152,55 @@ def cell_at(cells: list[str], index: int | None) -> str:
 
 def find_timing(grid: Grid, start: datetime | None, is_list: bool) -> Timing:
     """Find the time columns. `is_list` allows a table to have none."""
+    timing = _find_start(grid, start, is_list)
+    time = timing.date if timing.clock is None else timing.clock
+    if time is None or timing.at_end or grid.from_influxdb:
+        return timing
+    ends = (index for index in range(grid.width) if index not in (*grid.mapped, *timing.columns))
+    has_clocks = timing.clock is not None or grid.mostly(has_clock, time) or grid.mostly(is_epoch, time)
+    return replace(
+        timing, end=next((at for at in ends if has_clocks and _holds_ends(grid, at, timing)), None)
+    )
+
+
+def _holds_ends(grid: Grid, index: int, timing: Timing) -> bool:
+    """Whether a column ends each row. The end of a query or of a shift is the same in many rows."""
+    if not _says_end(grid.headings[index]):
+        return False
+    time_text = timing.new_pass()
+    rows = [(time_text(cells), cell_at(cells, index).strip()) for _, cells in grid.sample]
+    starts = {start for start, end in rows if end}
+    ends = {(start[:_DATE_LENGTH] if is_clock(clock_text(end)) else "", end) for start, end in rows if end}
+    if len(ends) * 2 <= len(starts):
+        return False
+    return _holds_clocks(grid, index) or grid.mostly(has_clock, index) or grid.mostly(is_epoch, index)
+
+
+def _says_end(heading: str) -> bool:
+    return not _END_WORDS.isdisjoint(words_of(heading))
+
+
+def _holds_clocks(grid: Grid, index: int) -> bool:
+    """Bare numbers are times of day only in Spanish or beside dates: a "time" of 1.5 is as often seconds."""
+    if grid.mostly(is_clock, index):
+        return True
+    if not could_be_clocks(grid, index) or any(grid.mostly(has_clock, other) for other in range(grid.width)):
+        return False
+    has_dates = any(grid.mostly(is_date, other) for other in range(grid.width))
+    if not (has_dates or squash(grid.headings[index]) == "hora"):
+        return False
+    refuse_decimal_hours(grid, index)
+    return True
+
+
+def _find_start(grid: Grid, start: datetime | None, is_list: bool) -> Timing:
     headings, mostly = grid.headings, grid.mostly
     free = [index for index in range(grid.width) if index not in grid.mapped]
     chosen = [index for index, target in grid.mapped.items() if target == TIME]
     if not chosen and (parts := _part_columns(grid, free)):
         return Timing(parts=parts)
     named = [index for index in free if is_time_name(headings[index])]
-    clocks = [index for index in chosen + named if mostly(is_clock, index)]
+    clocks = [index for index in chosen + named if _holds_clocks(grid, index)]
     days = [index for index in chosen if index not in clocks]
     if len(days) > 1:
         raise TableError("--map gives several columns as the time; give one, or a date and a time of day")
@@ -131,9 +217,10 @@ def find_timing(grid: Grid, start: datetime | None, is_list: bool) -> Timing:
     if clocks and mostly(lambda cell: is_serial(cell) and cell.strip().isdecimal(), time):
         return Timing(time, clocks[0])
     if mostly(has_clock, time) or not mostly(is_date, time):
-        return Timing(time, at_end=not _END_WORDS.isdisjoint(words_of(headings[time])))
-    others = [index for index in free if mostly(is_clock, index)]
-    clocks = clocks or _named_as_the_time(headings, others, ("time", "hora"))
+        return Timing(time, at_end=_says_end(headings[time]))
+    others = [index for index in free if not clocks and _holds_clocks(grid, index)]
+    starts = _START_WORDS if any(_says_end(headings[index]) for index in others) else ()
+    clocks = clocks or _named_as_the_time(headings, others, (*starts, "time", "hora", "hour"))
     if not clocks and others:
         raise TableError(
             "column {dates} has only dates; if column {other} is the "
@@ -145,7 +232,7 @@ def find_timing(grid: Grid, start: datetime | None, is_list: bool) -> Timing:
         )
     if not clocks:
         return Timing(time)
-    return Timing(time, clocks[0], at_end=not _END_WORDS.isdisjoint(words_of(headings[clocks[0]])))
+    return Timing(time, clocks[0], at_end=_says_end(headings[clocks[0]]))
 
 
 def _part_columns(grid: Grid, free: list[int]) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ from urllib.parse import quote, unquote
 from minga.i18n import N_, Translator
 from minga.ingest.files.reading import FileColumn, Outline
 from minga.web.forms import Form
+from minga_core.tables.headings import phase_signal
 from minga_core.tables.vocabulary import IGNORE, INTERVAL_ENERGY, NAME, TIME, UNIT, VALUE
 
 Options = list[tuple[str, str]]
@@ -32,6 +33,7 @@ _SIGNALS = (
     ("temperature_c", N_("Temperature"), ("°C", "°F")),
     ("vibration_g", N_("Vibration"), ("g",)),
 )
+_BY_PHASE = ("current_a", "voltage_v", "power_w", INTERVAL_ENERGY)
 
 
 @dataclass(frozen=True)
@@ -56,15 +58,27 @@ def chosen_mapping(form: Form) -> dict[str, str]:
     return {unquote(name.removeprefix(_PREFIX)): form.text(name) for name in chosen_fields(form)}
 
 
+def _signal_options(words: Translator) -> Options:
+    """Each signal in each of its units, and after them the phases."""
+    named = [(signal, words.gettext(title), units) for signal, title, units in _SIGNALS]
+    named += [
+        (phase_signal(signal, phase), words.gettext("{what}, phase {phase}", what=title, phase=phase), units)
+        for signal, title, units in named
+        if signal in _BY_PHASE
+        for phase in (1, 2, 3)
+        if phase_signal(signal, phase) != signal
+    ]
+    return [
+        (f"{signal} ({unit})", f"{title} ({unit})") if unit else (signal, title)
+        for signal, title, units in named
+        for unit in units
+    ]
+
+
 def fields_for(outline: Outline, read_as: Mapping[str, str], words: Translator) -> ColumnFields:
     """`read_as` has the signal that each column was taken for, if the file could be read."""
     automatic = [("", words.gettext("Work it out"))]
-    signals = [
-        (f"{signal} ({unit})", f"{words.gettext(title)} ({unit})") if unit else (signal, words.gettext(title))
-        for signal, title, units in _SIGNALS
-        for unit in units
-    ]
-    signals.append((IGNORE, words.gettext("Leave it out")))
+    signals = [*_signal_options(words), (IGNORE, words.gettext("Leave it out"))]
     roles = [(role, words.gettext(title)) for role, title in _ROLES.items()]
 
     def field(column: FileColumn) -> ColumnField:

@@ -1,11 +1,14 @@
 """Opening a table of readings for a machine, and listing its columns for a person to choose from."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 from pathlib import Path
 
 from minga.clock import moment
+from minga.design.machine import Motor
+from minga.design.motor import current_at, input_power_at
 from minga.errors import InputError
 from minga.fleet.machines import Machine
 from minga.i18n import N_
@@ -13,7 +16,7 @@ from minga.ingest.files.line_protocol import as_points
 from minga.production.periods import check_year
 from minga.sheets.reading import ReadOptions, open_table
 from minga_core.tables import TableError
-from minga_core.tables.choices import Choices, MachineFacts
+from minga_core.tables.choices import Choices, Draw, MachineFacts
 from minga_core.tables.columns import sources_of
 from minga_core.tables.grid import Grid
 from minga_core.tables.layout import split_table
@@ -69,9 +72,16 @@ def _choices(machine: Machine, options: ReadOptions) -> Choices:
         (machine.slug, *filter(None, [machine.name]), design.name.of("en"), design.name.of("es")),
         None if machine.design_error else design.motor.power_w,
         design.doser.target_g if design.doser else None,
+        None if machine.design_error else _draw(design.motor),
     )
     start = None if options.day is None else _wall_time(options.day, zone)
     return Choices(options.mapping, zone, options.date_order, options.decimal, start, options.source, facts)
+
+
+def _draw(motor: Motor) -> Draw:
+    no_load_w, working_w = map(float, input_power_at(motor, [0, motor.working_load]))
+    working_a = motor.working_current_a or float(current_at(motor, motor.working_load))
+    return Draw(motor.on_power_w, no_load_w, working_w, None if math.isnan(working_a) else working_a)
 
 
 def _zone(name: str | None, site: tzinfo) -> tzinfo:

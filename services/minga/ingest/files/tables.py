@@ -34,7 +34,8 @@ _MISDATED = N_("{count} rows are dated before 2000 or over a day ahead")
 _PRUNED = N_("{count} rows are from a time that has been pruned: they count in no total")
 _CLASHES = N_(
     "{count} values differ from another of the same signal and time, in the file or already stored, "
-    "first {signal} at {time}; the greater is kept"
+    "first {signal} at {time}; the greater is kept. An import cannot be undone or replaced, "
+    "so check the preview before importing"
 )
 _NO_DOSER = N_("this machine's file has no [doser], so its doses are only charted")
 _NO_ROOM = N_("a machine can have {most} signals, so further ones were left out, such as {signal}")

@@ -87,14 +87,22 @@ def preview(page: Operator, upload_id: int) -> Response:
         upload=upload,
         result=result,
         refusal=refusal,
-        options=[*OPTIONS, *column_choices.chosen_fields(page.form)],
+        options=_option_names(page.form),
         choosing=_column_fields(page, upload, result),
     )
 
 
 @router.post("/{upload_id}")
 def confirm(page: Operator, upload_id: int) -> Response:
-    response = page.redirect(f"/production/import/{upload_id}")
+    form, path = page.form, f"/production/import/{upload_id}"
+    with page.read() as connection:
+        upload = uploads.get_upload(connection, page.coop, upload_id)
+    with form.checking():
+        _read_options(page, upload)
+    if form.has("preview") or form.errors:
+        chosen = {name: form.raw(name) for name in _option_names(form) if form.has(name)}
+        return page.redirect(f"{path}?{urlencode(chosen)}")
+    response = page.redirect(path)
     with page.write() as connection:
         upload = uploads.get_upload(connection, page.coop, upload_id)
         if upload.kind == "readings":
@@ -103,6 +111,10 @@ def confirm(page: Operator, upload_id: int) -> Response:
             uploads.note_progress(connection, upload, 0, page.now_ms)
             response.background = BackgroundTask(_import, page, upload)
     return response
+
+
+def _option_names(form: Form) -> list[str]:
+    return [*OPTIONS, *column_choices.chosen_fields(form)]
 
 
 def _import(page: Page, upload: StoredUpload) -> None:
@@ -126,7 +138,8 @@ def _summary(page: Page, result: RowImportResult | ImportResult) -> str:
     if isinstance(result, ImportResult):
         message = N_("Imported: {new} new readings from {rows} rows. Nothing was added twice.")
         counts = page.translator.gettext(message, new=number(result.readings), rows=rows)
-        return "\n".join([counts, *(problem.text for problem in result.data_problems)])
+        notes = (f"{note[:1].upper()}{note[1:]}." for note in result.notes)
+        return "\n".join([counts, *notes, *(problem.text for problem in result.data_problems)])
     new = number(result.added + result.updated)
     return page.translator.gettext(
         "Imported: {new} of {rows} rows. Nothing was added twice.", new=new, rows=rows
