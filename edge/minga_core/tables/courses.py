@@ -145,6 +145,9 @@ def kind_of(column: SignalColumn, courses: dict[str, Course], layout: Layout, ra
 def _by_shape(course: Course, zone: tzinfo | None, named_as_use: bool) -> Kind:
     """A running total rises many times for each reset. Amounts by interval fall as often as they rise."""
     rises, falls = course.rises, course.falls
+    largest_step = max((abs(new - old) for _, old, new in course.steps), default=0)
+    if course.ordered[-1][1] - course.ordered[0][1] > _PROVING_RISES * largest_step:
+        return Kind.TOTAL  # though its last digit may flicker
     if _often_dips(course):
         return Kind.INTERVALS
     if falls and _resets_at_midnight(course, zone):
@@ -152,7 +155,7 @@ def _by_shape(course: Course, zone: tzinfo | None, named_as_use: bool) -> Kind:
     if rises >= max(_PROVING_RISES, 3 * falls):
         return Kind.TOTAL
     stays_at_zero = any(one[1] > one[2] == other[2] == 0 for one, other in pairwise(course.steps))
-    balanced = rises <= 2 * falls and (falls > 1 or stays_at_zero)
+    balanced = rises <= max(1.5 * falls, falls + 1) and (falls > 1 or stays_at_zero)
     return Kind.INTERVALS if falls and (balanced or named_as_use) else Kind.EITHER
 
 

@@ -44,7 +44,7 @@ def settle_energy(
             for each in drawn
         }
         for each in drawn:
-            if kinds[each] is Kind.EITHER and not has_power:
+            if kinds[each] is Kind.EITHER and not (has_power or stood_still):
                 raise _which_kind(each, changed[each], courses[each.signal])
         return _as_given(layout, changed, meters, courses, machine, notes)
     if has_power and not any(each.mapped for each in by_interval):
