@@ -39,6 +39,11 @@ NOT_ABOUT_STORAGE = (
     "test_in_a_browser.py",
     "analysis/test_drive_rules.py",
     "analysis/test_rule_families.py",
+    "screening/test_pace.py",
+    "screening/test_values.py",
+    "tests/importing/",
+    "ingest/test_device_values.py",
+    "ingest/test_message_shapes.py",
     "test_over_tls_each_side_checks_the_others_certificate",
     "test_a_websocket_carries_a_backlog_and_a_long_message",
 )

@@ -118,6 +118,11 @@ def cut_to(shape, found):
     return found
 
 
+def rounded(found):
+    """Without the last digits, which depend on the order in which a release adds and multiplies."""
+    return json.loads(json.dumps(found), parse_float=lambda text: f"{float(text):.7g}")
+
+
 @pytest.fixture
 def webhook():
     hook = Webhook().start()
@@ -186,7 +191,7 @@ def test_a_season_made_by_the_release_is_the_same_before_and_after_the_upgrade_s
             after = seen_through(server, token)
         assert (ask(select(alert_events)), ask(select(notices))) == news
     assert (after["status"]["recalculating"], after["status"]["analysis_error"]) == (None, None)
-    assert cut_to(old, after) == old
+    assert rounded(cut_to(old, after)) == rounded(old)
     assert webhook.received == told
 
 
@@ -198,7 +203,7 @@ def test_a_slow_senders_totals_are_corrected_by_the_upgrade_and_its_past_tells_n
         return json.loads(release.run("minga", *arguments, "--data", data, "--json")[0])
 
     # Each day: two hours every 2 minutes, with 20 minutes of overload and one glitch.
-    data, watts = tmp_path / "data", [400] * 20 + [900] * 10 + [400] * 15 + [65_535] + [400] * 14 + [0]
+    data, watts = tmp_path / "data", [400] * 20 + [1500] * 10 + [400] * 15 + [65_535] + [400] * 14 + [0]
     days = [columns(FIRST_MS + day * DAY_MS, every=120, power_w=watts) for day in range(30)]
     write_csv(file := tmp_path / "slow.csv", merge(days))
     minga("coop", "add", "tinta", "--timezone", "America/Lima")
@@ -217,5 +222,5 @@ def test_a_slow_senders_totals_are_corrected_by_the_upgrade_and_its_past_tells_n
         eventually(lambda: not ask(select(alert_events).where(alert_events.c.routed_ms.is_(None))))
         assert ask(select(notices)) == []
     status = json.loads(run("minga", "status", "tinta/grader", "--data", data, "--json").stdout)
-    assert (status["run_hours"], status["energy_kwh"]) == pytest.approx((60, 30 * (50 * 0.4 + 10 * 0.9) / 30))
+    assert (status["run_hours"], status["energy_kwh"]) == pytest.approx((60, 30 * (50 * 0.4 + 10 * 1.5) / 30))
     assert "overload" in {alert["rule"] for alert in status["alerts"]}

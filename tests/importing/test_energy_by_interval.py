@@ -102,9 +102,9 @@ def test_a_running_total_stays_one(mill, levels, kwh):
     assert (result["signals"], mill.status()["energy_kwh"]) == (["energy_wh"], pytest.approx(kwh, abs=0.002))
 
 
-def test_a_total_by_name_that_looks_like_intervals_is_asked_about(mill):
+def test_a_total_by_name_that_looks_like_intervals_is_taken_at_its_word_with_a_note(mill):
     content = table("time,energy_wh", [f"{at(n)},{working(n, 200)}" for n in range(-10, 80, 10)])
-    assert "makes 0.2 kWh, or the energy of each interval, which makes 1.2 kWh" in mill.refusal(content)
+    assert "read as a running total" in " ".join(mill.load(content, preview=True)["notes"])
     mill.load(content, map="energy_wh=interval_wh")
     assert mill.totals() == (1, 1.2, 1)
 

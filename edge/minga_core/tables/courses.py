@@ -132,7 +132,10 @@ def kind_of(column: SignalColumn, courses: dict[str, Course], layout: Layout, ra
         return Kind.TOTAL
     kind = _by_shape(course, layout.zone, bool(words & _MAYBE_BY_INTERVAL))
     if kind is Kind.INTERVALS:
-        return Kind.EITHER if says_total and not _often_dips(course) else kind
+        if _often_dips(course) or not says_total:
+            return kind
+        # Minga's own name for a running total has always been taken at its word, with a note.
+        return Kind.TOTAL if column.series.name == column.signal else Kind.EITHER
     likely = rated_w is not None and watts[-1] <= _USUAL_RATINGS * rated_w
     if kind is Kind.TOTAL or says_total or not likely:
         return Kind.TOTAL

@@ -180,7 +180,7 @@ def reconcile(
 
     An episode that was derived before keeps its row, so nobody is told twice. One that is no longer found is
     withdrawn, and comes back if still later readings bear it out. Nobody is told of one that is found
-    `in_hindsight`, by new settings or a new release, and is already over.
+    `in_hindsight`, by a new release, and is already over.
     """
     stored = find_alerts(connection, lasting_to([machine_id], since_ms), alerts.c.rule.not_in(BY_THE_CLOCK))
     unmatched: dict[tuple[str, str, str], list[Alert]] = defaultdict(list)

@@ -9,7 +9,6 @@ from minga.design import motor
 from minga.design.lives import part_lives
 from minga.design.machine import MOTOR, Design, Process
 
-MIN_HOLD_MS = 20_000  # of a sender that falls silent instead of reporting a stop
 COARSEST_COUNTER_WH = 1000
 MAX_SUSTAINED = 2  # times its rated input, that a machine may draw for hours
 
@@ -26,7 +25,6 @@ class Setup:
         self.gap_is_stated = "max_gap_s" in design.model_fields_set
         gap_s = design.max_gap_s if self.gap_is_stated else max(design.max_gap_s, devices_gap_s or 0)
         self.max_gap_ms = round(gap_s * 1000)
-        self.shortest_hold_ms = self.max_gap_ms if self.gap_is_stated else MIN_HOLD_MS
         self.derating = motor.altitude_factor(altitude_m)
 
         self.shafts = [MOTOR, *design.shafts]

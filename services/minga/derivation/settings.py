@@ -33,6 +33,11 @@ def as_derived(connection: Connection, machine: Machine, cursor: Cursor) -> Mach
     )
 
 
+def is_from_another_release(connection: Connection, machine: Machine, cursor: Cursor) -> bool:
+    """Whether even the settings of its state would now give another result."""
+    return have_changed(as_derived(connection, machine, cursor), cursor)
+
+
 def save(connection: Connection, machine: Machine) -> None:
     row = {
         "machine_id": machine.id,

@@ -155,9 +155,9 @@ def _replay_step(
         replays.remove(connection, machine.id)
         derived.save_state(connection, machine.id, state)
         _save_retired(connection, replay.retired)
-        has_new_settings = replay.fingerprint != cursor.fingerprint
-        _save_alerts(connection, machine, replay.ended, state, replay.start_ms, has_new_settings)
-        if has_new_settings:
+        is_upgrade = settings.is_from_another_release(connection, machine, cursor)
+        _save_alerts(connection, machine, replay.ended, state, replay.start_ms, is_upgrade)
+        if replay.fingerprint != cursor.fingerprint:
             settings.save(connection, machine)
             influx_cursors.rewind(connection, machine.id, BEFORE_ALL)
         sweep.write(connection)

@@ -29,6 +29,7 @@ from minga.ingest.timekeeping.timekeeper import Timekeeper
 from minga.store import arrivals
 from minga.store.database import Database, cause_of
 from minga_core.reasons import Reason
+from minga_core.wire import ID
 
 log = logging.getLogger(__name__)
 
@@ -305,7 +306,8 @@ class Pipeline:
         """Return the machine that a topic names or feeds: the first, where it feeds several."""
         if own := route(topic):
             return own[0]
-        return next(iter(self.routes.owners(topic)), sorting.NOBODY)
+        owner = next(iter(self.routes.owners(topic)), sorting.NOBODY)
+        return owner if all(map(ID.fullmatch, owner.split("/"))) else sorting.NOBODY
 
     def _set_aside(self, connection: Connection, batch: list[Message]) -> list[Reply]:
         for message in batch:

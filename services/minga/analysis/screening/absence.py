@@ -40,7 +40,7 @@ def find_absences(setup: Setup, state: State, timeline: Timeline, ledger: Ledger
         if signal not in setup.ranges.running_above:
             continue
 
-        beats_since_ms = state.screening.paces[signal].beats_since_ms
+        beats_since_ms = 0 if setup.gap_is_stated else state.screening.paces[signal].beats_since_ms
         reports_at_rest = beats_since_ms is not None and sampled_ms >= beats_since_ms
         blind = gone & ~known & reports_at_rest & ~is_expected_before  # one problem says it for all
         was_running = timeline.last_values(signal) > setup.ranges.running_above[signal]

@@ -11,7 +11,7 @@ from minga.analysis.readings import Ints
 from minga.analysis.screening.absence import running_and_known
 from minga.analysis.screening.calendar import FAR_MS
 from minga.analysis.screening.ledger import DAY_MS, Ledger, Test
-from minga.analysis.screening.senders import MAX_HOLD_MS, Lapse, hold_of, lapses_of
+from minga.analysis.screening.senders import MAX_HOLD_MS, MIN_HOLD_MS, Lapse, hold_of, lapses_of
 from minga.analysis.setup import Setup
 from minga.analysis.state import SenderPace, Silence, State
 from minga.analysis.timeline import Samples, Timeline
@@ -37,6 +37,23 @@ class Lapses:
 
 
 def find_lapses(setup: Setup, state: State, samples: Samples) -> Lapses:
+    return _by_stated_gap(setup, samples) if setup.gap_is_stated else _by_pace(setup, state, samples)
+
+
+def _by_stated_gap(setup: Setup, samples: Samples) -> Lapses:
+    times, hold_ms = samples.times, setup.max_gap_ms
+    result = Lapses(silences=times[:-1][times[1:] - times[:-1] > hold_ms].tolist())
+    for signal, (sampled, _) in samples.signals.items():
+        ends = sampled + hold_ms
+        if len(ends := ends[ends < np.concatenate((sampled[1:], times[-1:] + 1))]):
+            result.by_signal[signal] = ends
+    shown = [ends for signal, ends in result.by_signal.items() if signal in setup.ranges.running_above]
+    if shown:
+        result.doubts = {at: Silence(at - hold_ms, True) for at in np.unique(np.concatenate(shown)).tolist()}
+    return result
+
+
+def _by_pace(setup: Setup, state: State, samples: Samples) -> Lapses:
     paces, end_ms, found = state.screening.paces, int(samples.times[-1]), dict[str, list[Lapse]]()
     gaps = samples.times[1:] - samples.times[:-1]
     for signal, (times, values) in samples.signals.items():
@@ -50,7 +67,7 @@ def find_lapses(setup: Setup, state: State, samples: Samples) -> Lapses:
     shown = [signal for signal in samples.signals if signal in setup.ranges.running_above]
     accounted: dict[int, bool] = {}  # by the time to which values were made to last: whether wholly
     ends = {signal: np.array([each.at_ms for each in lapses]) for signal, lapses in found.items()}
-    for row in rows_of(gaps > setup.shortest_hold_ms).tolist():
+    for row in rows_of(gaps > MIN_HOLD_MS).tolist():
         start_ms, next_ms = samples.times[row : row + 2].tolist()
         inside = {}  # the lapses within the gap, by signal
         for signal, at_ms in ends.items():
@@ -98,8 +115,6 @@ def _known_to_last(
 ) -> int:
     """For how much of a gap, which is longer than the sender's pace explains, its last values still stood."""
     gap_ms = end_ms - start_ms
-    if setup.gap_is_stated:
-        return 0
     if "power_w" in held and "energy_wh" in held:
         watts, (times, levels) = samples.latest("power_w", start_ms), samples.signals["energy_wh"]
         row = int(times.searchsorted(end_ms))
@@ -178,6 +193,6 @@ def dies_with_the_machine(setup: Setup, state: State) -> bool:
 
 def usual_silence_ms(setup: Setup, state: State) -> int:
     """For how long the machine's senders may say nothing while all is well."""
-    paces = state.screening.paces
+    paces = {} if setup.gap_is_stated else state.screening.paces
     shown = [signal for signal in paces if signal in setup.ranges.running_above] or list(paces)
     return max([setup.max_gap_ms, *(hold_of(setup, signal, paces[signal]).ms for signal in shown)])

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from minga.analysis.arrays import any_of, rows_of
 from minga.analysis.readings import PHASES, Floats, Ints, Mask, base_signal
-from minga.analysis.setup import MIN_HOLD_MS, Setup
+from minga.analysis.setup import Setup
 from minga.analysis.state import SenderPace
 
+MIN_HOLD_MS = 20_000  # of a sender that falls silent instead of reporting a stop
 USUAL_HOLD_MS = 60_000
 MAX_HOLD_MS = 3_900_000  # a little over an hour, which is as seldom as a sender may report
 ON_CHANGE_HOLD_MS = 10_800_000  # a steady load may last for hours, but not for a night
@@ -46,7 +47,7 @@ def lapses_of(
     threshold = setup.ranges.running_above.get(signal)
     running = None if threshold is None else values > threshold
     lapses, first = [], 0
-    for row in rows_of(intervals > setup.shortest_hold_ms).tolist():
+    for row in rows_of(intervals > MIN_HOLD_MS).tolist():
         if row > first:
             _learn_quick(pace, times, intervals, running, first, row)
         hold, interval, first = _hold_of_value(setup, signal, pace, values[row]), int(intervals[row]), row + 1
@@ -57,10 +58,7 @@ def lapses_of(
     if first < len(intervals):
         _learn_quick(pace, times, intervals, running, first, len(intervals))
     age_ms = end_ms - int(times[-1])
-    if (
-        age_ms >= setup.shortest_hold_ms
-        and age_ms >= (hold := _hold_of_value(setup, signal, pace, values[-1])).ms
-    ):
+    if age_ms >= MIN_HOLD_MS and age_ms >= (hold := _hold_of_value(setup, signal, pace, values[-1])).ms:
         lapses.append(_lapse(pace, int(times[-1]), hold))
     return lapses
 
@@ -115,8 +113,6 @@ def _learn_slow(
 
 def hold_of(setup: Setup, signal: str, pace: SenderPace) -> Hold:
     """For how long the signal's latest sample stands for it."""
-    if setup.gap_is_stated:
-        return Hold(setup.max_gap_ms, True)
     is_speed = base_signal(signal) == "rpm"
     hold = _learned(pace, is_speed)
     if not (hold.periodic or pace.rests) and signal in setup.ranges.running_above:
