@@ -202,9 +202,10 @@ def test_a_slow_senders_totals_are_corrected_by_the_upgrade_and_its_past_tells_n
     def minga(*arguments):
         return json.loads(release.run("minga", *arguments, "--data", data, "--json")[0])
 
-    # Each day: two hours every 2 minutes, with 20 minutes of overload and one glitch.
+    # Each day: two hours every 2 minutes, with one glitch. Every fourth has 20 minutes of overload.
     data, watts = tmp_path / "data", [400] * 20 + [1500] * 10 + [400] * 15 + [65_535] + [400] * 14 + [0]
-    days = [columns(FIRST_MS + day * DAY_MS, every=120, power_w=watts) for day in range(30)]
+    well = [400 if each == 1500 else each for each in watts]
+    days = [columns(FIRST_MS + n * DAY_MS, every=120, power_w=well if n % 4 else watts) for n in range(30)]
     write_csv(file := tmp_path / "slow.csv", merge(days))
     minga("coop", "add", "tinta", "--timezone", "America/Lima")
     minga("machine", "add", "tinta/grader", "--model", "maize-grader")
@@ -222,5 +223,5 @@ def test_a_slow_senders_totals_are_corrected_by_the_upgrade_and_its_past_tells_n
         eventually(lambda: not ask(select(alert_events).where(alert_events.c.routed_ms.is_(None))))
         assert ask(select(notices)) == []
     status = json.loads(run("minga", "status", "tinta/grader", "--data", data, "--json").stdout)
-    assert (status["run_hours"], status["energy_kwh"]) == pytest.approx((60, 30 * (50 * 0.4 + 10 * 1.5) / 30))
-    assert "overload" in {alert["rule"] for alert in status["alerts"]}
+    assert (status["run_hours"], status["energy_kwh"]) == pytest.approx((60, 60 * 0.4 + 8 * 1.1 / 3))
+    assert [alert["rule"] for alert in status["alerts"]].count("overload") == 8

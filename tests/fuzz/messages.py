@@ -21,6 +21,7 @@ from minga.fleet.devices import list_devices
 from minga.fleet.machines import add_machine
 from minga.fleet.status import status_of
 from minga.ingest.devices.field_map import FieldMap, check_spelling, parse_map
+from minga.ingest.devices.memory import Memories
 from minga.ingest.devices.reader import DeviceReader
 from minga.ingest.devices.routing import DeviceRoute
 from minga.ingest.devices.setup import DeviceRequest, connect_device
@@ -116,15 +117,16 @@ def device(kind, bench, data):
     except InputError:
         field_map = FieldMap()
     with bench.database.write() as connection:
-        opened = partial(
-            DeviceReader, connection, bench.machines[0], DeviceRoute(bench.devices[kind], field_map)
-        )
-        reader = opened()
+        machine, route = bench.machines[0], DeviceRoute(bench.devices[kind], field_map)
+        reader = DeviceReader(connection, machine, route, memories := Memories(connection, machine.id))
         for message in messages:
             with suppress(PayloadError):
-                _check_rows(reader.add_up(reader.decode(message, None).rows))
-        reader.save()
-        opened()
+                rows = reader.decode(message, None).rows
+                for row in rows:
+                    row.at_ms = row.at_ms or message.arrived_ms
+                _check_rows(reader.keep(rows, message))
+        memories.save()
+        DeviceReader(connection, machine, route, Memories(connection, machine.id))
         connection.rollback()
 
 

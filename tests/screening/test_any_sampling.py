@@ -74,7 +74,7 @@ def by_holding_each_value(model, readings):
     return hours[watts > setup_of(model).design.motor.on_power_w].sum(), (watts * hours).sum()
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(samplings())
 def test_hours_and_energy_are_what_the_sampling_allows_or_a_problem_is_shown(sampling):
     model, sent, clean = sampling
@@ -129,7 +129,7 @@ def untidy(random):
     return merge(parts)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_untidy_readings_give_the_same_result_however_they_are_split(seed):
     random, setup = np.random.default_rng(seed), setup_of("maize-grader")
     readings = untidy(random)

@@ -14,7 +14,7 @@ SHORT = 0.2  # a counter that gains less than this share of it has stopped, or c
 LUMP = 1.5  # one that gains this many times as much is catching up
 MAX_TIMES_POWER = 5.0  # one that gains more than this, unless in a gap, counts in another unit
 COUNTER_HIGH = Test("counter-high", opens=4, clears=1)
-COUNTER_SHORT = Test("counter-short", opens=5, clears=1, blinds=False)
+COUNTER_SHORT = Test("counter-short", opens=4, clears=1, blinds=False)
 _HOUR_MS = 3_600_000
 
 
