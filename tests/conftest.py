@@ -44,9 +44,17 @@ NOT_ABOUT_STORAGE = (
     "tests/importing/",
     "ingest/test_device_values.py",
     "ingest/test_message_shapes.py",
+    "ingest/test_device_clocks.py",
+    "web/test_odd_input.py",
+    "notifications/test_destinations.py",
+    "test_readings_that_come_a_few_at_a_time_give_the_same_status",
+    "test_the_demo_has_history_live_agents_and_a_link_that_signs_in",
+    "test_a_week_of_backlog_arrives_exactly_once_through_kills_and_cuts",
     "test_over_tls_each_side_checks_the_others_certificate",
     "test_a_websocket_carries_a_backlog_and_a_long_message",
 )
+# It goes first, or the other runners would stand idle while it ends.
+LONGEST = "test_every_kind_of_fault_leaves_what_an_undisturbed_run_leaves"
 
 
 def pytest_collection_finish():
@@ -70,6 +78,7 @@ def pytest_generate_tests(metafunc):
 
 def pytest_collection_modifyitems(config, items):
     """`--postgresql` changes only `empty_database`, so a test that does without it need not run again."""
+    items.sort(key=lambda item: item.originalname != LONGEST)
     if config.option.postgresql:
         config.hook.pytest_deselected(items=[item for item in items if not _is_about_storage(item)])
         items[:] = filter(_is_about_storage, items)
