@@ -213,3 +213,11 @@ def test_a_problem_that_comes_back_at_each_stop_is_one_alert(mill):
     rows = [(at, 7, 2600) if at % 21_600 < 7200 else (at, 0, 30_000) for at in range(0, 86_400, 60)]
     mill.publishes("current_a,rpm", rows)
     assert mill.rules == ["data-problem"]
+
+
+def test_a_slow_heartbeat_at_rest_beside_a_frozen_speed_is_no_missing_meter(mill):
+    work = [(at, 7 + at % 7 / 100, 2600 + at % 9) for at in range(0, 3600, 5)]
+    night = [(at, 0, 2600) for at in range(3600, 40_000, 600)]
+    mill.publishes("current_a,rpm", [(at, 0, 0) for at in range(-3000, 0, 600)] + work + night)
+    assert (mill.rules, mill.problems) == ([], [("frozen", "rpm")])
+    assert mill.totals[0] < 1.2

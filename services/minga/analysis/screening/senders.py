@@ -64,8 +64,11 @@ def lapses_of(
 
 
 def _hold_of_value(setup: Setup, signal: str, pace: SenderPace, value: float) -> Hold:
-    """A sender that reports on change may catch the inrush and nothing after it, which cannot last."""
+    """A stop holds until the heartbeat is missed. An inrush cannot last, though nothing may follow it."""
     hold = hold_of(setup, signal, pace)
+    if pace.beats and value <= setup.ranges.running_above[signal]:
+        beat_ms = max((each for each in pace.beats if each <= MAX_HOLD_MS), default=0)
+        return Hold(max(hold.ms, _periodic(beat_ms, sure=True).ms), hold.periodic)
     is_inrush = signal in (*PHASES, "power_w") and value > setup.ranges.of(signal).usual
     return Hold(setup.max_gap_ms, False) if is_inrush and not hold.periodic else hold
 
