@@ -6,15 +6,20 @@ from tests.importing.files import at, epoch, table, working
 from tests.web.pages import Pages, words
 
 
+def preview_on_phone(pages, phone, address, mill, content):
+    page = phone.page
+    session = pages.session(pages.user("ana", "technician"))
+    phone.context.add_cookies([{"name": SESSION, "value": session, "url": address}])
+    page.goto(f"{address}/production/import?kind=readings&machine={mill.rig.installed.slug}")
+    page.set_input_files("#file", {"name": "log.csv", "mimeType": "text/csv", "buffer": content.encode()})
+    phone.tap("See the preview")
+
+
 def test_a_technician_chooses_what_each_column_is_and_sees_it_before_it_is_stored(site, mill, phone):
     pages, page = Pages(site), phone.page
     content = table("a;b;c", [f"{epoch(n)};x7;{working(n, 1.2)}" for n in range(61)])
     with serving(pages.app) as address:
-        session = pages.session(pages.user("ana", "technician"))
-        phone.context.add_cookies([{"name": SESSION, "value": session, "url": address}])
-        page.goto(f"{address}/production/import?kind=readings&machine={mill.rig.installed.slug}")
-        page.set_input_files("#file", {"name": "log.csv", "mimeType": "text/csv", "buffer": content.encode()})
-        phone.tap("See the preview")
+        preview_on_phone(pages, phone, address, mill, content)
         assert "has no column named time" in page.inner_text("main")
         page.select_option("#column-1", label="The date or time")
         page.select_option("#column-2", label="Names the quantity or the device")
@@ -34,11 +39,7 @@ def test_what_is_chosen_after_the_preview_is_imported(site, mill, phone):
     pages, page = Pages(site), phone.page
     content = table("time,f1,f2,f3", [at(n) + f",{working(n, 0.4)}" * 3 for n in range(61)])
     with serving(pages.app) as address:
-        session = pages.session(pages.user("ana", "technician"))
-        phone.context.add_cookies([{"name": SESSION, "value": session, "url": address}])
-        page.goto(f"{address}/production/import?kind=readings&machine={mill.rig.installed.slug}")
-        page.set_input_files("#file", {"name": "log.csv", "mimeType": "text/csv", "buffer": content.encode()})
-        phone.tap("See the preview")
+        preview_on_phone(pages, phone, address, mill, content)
         page.get_by_text("How to read the file", exact=True).click()
         with page.expect_navigation():
             page.press("#timezone", "Enter")

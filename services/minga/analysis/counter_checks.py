@@ -5,7 +5,7 @@ import numpy as np
 from minga.analysis import memory
 from minga.analysis.arrays import any_of, rows_of
 from minga.analysis.drive import Drive
-from minga.analysis.readings import Floats, Ints
+from minga.analysis.readings import HOUR_MS, Floats, Ints
 from minga.analysis.screening.ledger import WEEK_MS, Test
 from minga.analysis.screening.stage import Screened
 from minga.analysis.setup import Setup
@@ -22,7 +22,6 @@ WORKING = 0.3  # share of the working input: a counter that gains this much is n
 MAX_WEIGHT_MS = 300_000  # so that one late gain proves nothing
 SPELL_WH, MIN_SPELL_MS = 600.0, 1_800_000  # of running, over which a counter is compared with the design
 LEAST_ENERGY, MOST_ENERGY, MOST_CYCLES = 0.15, 5.0, 20.0  # times the design's
-_HOUR_MS = 3_600_000
 
 
 def check_counters(
@@ -35,7 +34,7 @@ def check_counters(
     metered_wh: Floats,
 ) -> None:
     timeline, ledger = screened.timeline, screened.ledger
-    spell_ms = max(round(SPELL_WH / setup.working_input_w * _HOUR_MS), MIN_SPELL_MS)
+    spell_ms = max(round(SPELL_WH / setup.working_input_w * HOUR_MS), MIN_SPELL_MS)
     if "energy_wh" in timeline:
         _check_gains_without_running(setup, screened, drive, metered_wh)
     if run_ms[0] // spell_ms == run_ms[-1] // spell_ms:
@@ -47,7 +46,7 @@ def check_counters(
         ends = np.where(np.isnan(timeline[signal]), np.nan, totals)[rows]
         hours = (
             run_ms[rows] - memory.previous(state, f"spell of {signal}", run_ms[rows].astype(np.float64))
-        ) / _HOUR_MS
+        ) / HOUR_MS
         return (ends - memory.previous(state, f"count of {signal}", ends)) / hours
 
     watts, times = per_hour("energy_wh", metered_wh), timeline.times[rows]
@@ -72,7 +71,7 @@ def _check_gains_without_running(setup: Setup, screened: Screened, drive: Drive,
 
     stopped = drive.known & ~drive.running
     at_rest = stopped & (timeline.earlier(stopped.astype(np.float64)) == 1)
-    works = fresh & at_rest & (gains_wh * _HOUR_MS > WORKING * setup.working_input_w * since_ms)
+    works = fresh & at_rest & (gains_wh * HOUR_MS > WORKING * setup.working_input_w * since_ms)
     weights = np.clip(since_ms, 1, MAX_WEIGHT_MS)
     ledger.track(
         COUNTER_AT_REST, "energy_wh", timeline.times, works, drive.running & timeline.new, gains_wh, weights

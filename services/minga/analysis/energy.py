@@ -3,7 +3,7 @@
 import numpy as np
 
 from minga.analysis.arrays import any_of, rows_of
-from minga.analysis.readings import Floats, Mask
+from minga.analysis.readings import HOUR_MS, Floats, Mask
 from minga.analysis.screening.ledger import Test
 from minga.analysis.screening.stage import Screened
 from minga.analysis.state import Energy, State
@@ -15,7 +15,6 @@ LUMP = 1.5  # one that gains this many times as much is catching up
 MAX_TIMES_POWER = 5.0  # one that gains more than this, unless in a gap, counts in another unit
 COUNTER_HIGH = Test("counter-high", opens=4, clears=1)
 COUNTER_SHORT = Test("counter-short", opens=4, clears=1, blinds=False)
-_HOUR_MS = 3_600_000
 
 
 def add_energy(state: State, screened: Screened, metered_wh: Floats) -> Floats:
@@ -44,7 +43,7 @@ def _integrated(energy: Energy, timeline: Timeline) -> Floats:
     if "power_w" not in timeline:
         return timeline.unknown
     power = timeline["power_w"]
-    watt_hours = np.where(power > 0, power, 0) * timeline.durations / _HOUR_MS
+    watt_hours = np.where(power > 0, power, 0) * timeline.durations / HOUR_MS
     integrated_wh = running_total(energy.integrated_wh or 0, watt_hours)
     if energy.integrated_wh is None:
         integrated_wh[~np.logical_or.accumulate(~np.isnan(power))] = np.nan

@@ -7,12 +7,12 @@ import numpy as np
 from minga.analysis import memory
 from minga.analysis.arrays import sums_from
 from minga.analysis.doses import FoundDoses
-from minga.analysis.readings import Floats, Ints, Readings
+from minga.analysis.readings import HOUR_MS, Floats, Ints, Readings
 from minga.analysis.scales import ScaleLoad, ScaleSamples, find_loads
 from minga.analysis.setup import Setup
 from minga.analysis.state import State
 from minga.analysis.timeline import Timeline
-from minga.analysis.totals import HOUR_MS, Totals
+from minga.analysis.totals import Totals
 
 INFEED = "weight_kg.in"
 DOSER = "doser"

@@ -5,11 +5,11 @@ from typing import Literal
 from msgspec import Struct
 
 from minga.analysis.findings import Findings, key_of
+from minga.analysis.readings import HOUR_MS
 from minga.analysis.rules import RULES
 from minga.analysis.screening.absence import retire_absent
 from minga.analysis.setup import Setup
 from minga.analysis.state import Finding, State, Usage
-from minga.analysis.totals import HOUR_MS
 from minga.analysis.wear import fitted, wear_now
 from minga.design.lives import PartLife
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from minga.analysis.arrays import any_of, rows_of, sums_from
-from minga.analysis.readings import Floats, Ints
+from minga.analysis.readings import Floats, Ints, Mask
 from minga.analysis.state import State
 from minga.analysis.timeline import Timeline
 
@@ -56,6 +56,12 @@ def last_of(state: State, key: str, values: Floats) -> Floats:
     greatest = np.fmax.accumulate(np.concatenate(([state.carried.get(key, np.nan)], values)))
     keep(state, key, greatest[-1])
     return greatest[1:]
+
+
+def keep_last_time(state: State, key: str, times: Ints, rows: Mask) -> None:
+    """Keep what `last_of` would of the times at some rows, where nothing needs them in this batch."""
+    if (row := rows.tobytes().rfind(1)) >= 0:
+        keep(state, key, times[row])
 
 
 def block_minima(state: State, key: str, blocks: Floats, values: Floats) -> tuple[Ints, Floats]:

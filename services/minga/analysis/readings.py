@@ -10,6 +10,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+HOUR_MS = 3_600_000  # analysis imports no clock
 PHASES = ("current_a", "current_a.l2", "current_a.l3")
 VOLTAGES = ("voltage_v", "voltage_v.l2", "voltage_v.l3")
 

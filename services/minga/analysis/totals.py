@@ -17,7 +17,6 @@ from minga.analysis.screening.stage import Screened
 from minga.analysis.setup import Setup
 from minga.analysis.state import Counter, Run, State
 
-HOUR_MS = 3_600_000  # analysis imports no clock
 COUNTERS = ("cycles", "energy_wh")
 COUNTER_JUMP = Test("counter-jump", opens=1, clears=1, blinds=False, lingers_ms=WEEK_MS)
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from minga.analysis.drive import MAX_LOAD, Drive
 from minga.analysis.flows import INFEED, Flows
-from minga.analysis.readings import Floats, Ints
+from minga.analysis.readings import HOUR_MS, Floats, Ints
 from minga.analysis.screening.stage import Screened
 from minga.analysis.setup import Setup
 from minga.analysis.state import State, Usage
 from minga.analysis.tallies import Sources, tally
 from minga.analysis.timeline import Timeline, running_total
-from minga.analysis.totals import HOUR_MS, Totals
+from minga.analysis.totals import Totals
 from minga.design.lives import Limit, PartLife
 from minga.design.machine import Life
 

@@ -10,8 +10,8 @@ from minga.analysis.arrays import any_of
 from minga.analysis.drive import first_known
 from minga.analysis.evidence import Evidence
 from minga.analysis.findings import Check
+from minga.analysis.readings import HOUR_MS
 from minga.analysis.rules.rule import METER, STOPPAGES, SUPPLY_FAULTS, Phrase, Rule, speed_signals
-from minga.analysis.totals import HOUR_MS
 from minga.design.limits import RuleLimits
 from minga.design.quantities import Fraction
 from minga.i18n import N_

@@ -4,7 +4,7 @@ import numpy as np
 
 from minga.analysis import memory
 from minga.analysis.arrays import any_of, rows_of
-from minga.analysis.readings import PHASES, VOLTAGES, Floats, Mask
+from minga.analysis.readings import HOUR_MS, PHASES, VOLTAGES, Floats, Mask
 from minga.analysis.screening.ledger import DAY_MS, Ledger, Test
 from minga.analysis.setup import Setup
 from minga.analysis.state import Dispute, State
@@ -20,7 +20,6 @@ NO_VOLTS = 20.0
 SETTLE_MS = 30_000  # a meter's figures may reach Minga this long after one another
 MIN_RUN_MS, MAX_RUN_MS = 1_200_000, 43_200_000  # after a zero: standby flickers sooner, or stays longer
 STILL_COUNTER_WH = 150.0  # more than any counter's step: power that gave this would have moved it
-_HOUR_MS = 3_600_000
 
 
 def compare_signals(setup: Setup, state: State, timeline: Timeline, ledger: Ledger) -> None:
@@ -103,7 +102,7 @@ def _settle(
         # A counter's last gain may come after the stop, so it takes two to show that the motor runs.
         dispute.is_alive |= value != dispute.value or dispute.counts >= 2
         watts = value if dispute.power_is_on else setup.working_input_w
-        unmoved = level >= 0 and watts * (at_ms - dispute.since_ms) / _HOUR_MS > STILL_COUNTER_WH
+        unmoved = level >= 0 and watts * (at_ms - dispute.since_ms) / HOUR_MS > STILL_COUNTER_WH
         outlasts_the_stop = dispute.after_a_stop and dispute.is_repeated
         frozen[row] = not (dispute.is_alive or turning[row]) and (outlasts_the_stop or unmoved)
         dead[row] = not frozen[row] and at_ms - dispute.since_ms >= SETTLE_MS
@@ -116,8 +115,7 @@ def _compare_speed(setup: Setup, state: State, timeline: Timeline, ledger: Ledge
     times, off = timeline.times, drawn < 1
     signals = [signal for shaft in setup.shafts if (signal := setup.design.speed_signal(shaft)) in timeline]
     if not (signals and (any_of(off) or state.screening.problems)):
-        if (row := (drawn > 1).tobytes().rfind(1)) >= 0:
-            memory.keep(state, "last driven", times[row])
+        memory.keep_last_time(state, "last driven", times, drawn > 1)
         return
     driven_ms = memory.last_of(state, "last driven", np.where(drawn > 1, times, np.nan))
     for signal in signals:
@@ -139,8 +137,7 @@ def _look_for_kilowatts(setup: Setup, state: State, timeline: Timeline, ledger: 
     on, share = watts > setup.design.motor.on_power_w, watts * 1000 / setup.ranges.rated_w
     in_range = (share > 0.3) & (share < 1.3)
     if not (any_of(in_range) or ledger.find(ONLY_KILOWATTS, "power_w")):
-        if (row := (watts == 0).tobytes().rfind(1)) >= 0:
-            memory.keep(state, "last power of zero", times[row])
+        memory.keep_last_time(state, "last power of zero", times, watts == 0)
         screening.has_run |= any_of(on)
         return
     has_run, fresh = np.logical_or.accumulate(on) | screening.has_run, timeline.fresh("power_w")[0]

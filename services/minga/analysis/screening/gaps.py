@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from minga.analysis.arrays import rows_of
-from minga.analysis.readings import Ints
+from minga.analysis.readings import HOUR_MS, Ints
 from minga.analysis.screening.absence import running_and_known
 from minga.analysis.screening.calendar import FAR_MS
 from minga.analysis.screening.ledger import DAY_MS, Ledger, Test
@@ -25,7 +25,6 @@ MAX_DOUBT_OF_A_BREAK_MS = 300_000  # so that one power cut, which needs no remed
 BRIDGED_MS = 600_000  # a run goes on across a gap up to this long, which adds no hours
 SILENCES_OF_A_DYING_SENDER = 2
 AGREES = 0.8  # a counter that gained this share of what the last power would give bears it out
-_HOUR_MS = 3_600_000
 
 
 @dataclass
@@ -122,7 +121,7 @@ def _known_to_last(
         counter = state.counters.get("energy_wh")
         is_a_new_meter = row == 1 and counter is not None and counter.level is None
         if watts > setup.design.motor.on_power_w and is_counted and not is_a_new_meter:
-            drawn_ms = (levels[row] - levels[row - 1]) / watts * _HOUR_MS - (start_ms - times[row - 1])
+            drawn_ms = (levels[row] - levels[row - 1]) / watts * HOUR_MS - (start_ms - times[row - 1])
             if AGREES * gap_ms <= drawn_ms <= gap_ms / AGREES:
                 return gap_ms
             if 0 < drawn_ms < gap_ms:

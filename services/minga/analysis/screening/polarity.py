@@ -49,8 +49,7 @@ def _flipped(state: State, readings: Readings, signal: str, on: float, ledger: L
     negative: Mask = values < -on
     drawing: Mask = values > on
     if not (any_of(negative) or ledger.find(REVERSED, signal)):
-        if (row := drawing.tobytes().rfind(1)) >= 0:
-            memory.keep(state, key, times[row])
+        memory.keep_last_time(state, key, times, drawing)
         return None
     drew_ms = memory.last_of(state, key, np.where(drawing, times, np.nan))
     negative &= ~(times - drew_ms <= BRAKING_MS)
